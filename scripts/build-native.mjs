@@ -48,6 +48,8 @@ function units() {
     ['contract.cc', []],
     ['gemm.cc', []],
     ['direct.cc', []],
+    ['listing.cc', []],
+    ['pass.cc', []],
     ['digits.cc', ['-O3']],
   ];
 }

@@ -2,7 +2,6 @@
 // gets a value. The last tests take each check out, to show that the attacks would otherwise succeed.
 import seedrandom from 'seedrandom';
 import * as mpc from '../packages/mpc/src';
-import { BitShares } from '../packages/mpc/src/party/bit-shares';
 import { Channel } from '../packages/mpc/src/party/channel';
 import { Checker } from '../packages/mpc/src/party/checker';
 import { Coin } from '../packages/mpc/src/party/coins';
@@ -10,6 +9,7 @@ import { Workspace } from '../packages/mpc/src/party/workspace';
 import { DEALER, settleParties } from '../packages/mpc/test/harness';
 import { share, vector } from '../packages/mpc/test/numbers';
 import { createSession, manualSeed, nn, optim } from '../packages/nn/src';
+import { Arena, inMemory } from '../packages/tensor/src';
 
 /** It owns no input, which it would be free to choose. */
 const CHEATER = 1;
@@ -118,10 +118,9 @@ describe('a changed message stops every honest party', () => {
 async function unnoticedShares(options, kind: 'ring' | 'bits') {
   const unnoticed = [];
   let [count, target] = [0, -1];
-  const [prototype, method] =
-    kind === 'ring' ? [Workspace.prototype, 'openUnchecked'] : [BitShares.prototype, 'open'];
-  const original = prototype[method];
-  jest.spyOn(prototype as any, method).mockImplementation(function* (this: any, argument) {
+  const method = kind === 'ring' ? 'openUnchecked' : 'openBitsUnchecked';
+  const original: any = Workspace.prototype[method];
+  jest.spyOn(Workspace.prototype as any, method).mockImplementation(function* (this: any, argument) {
     const rounds = original.call(this, argument);
     const broadcast = rounds.next().value;
     if (this.own.party === CHEATER && count++ === target) broadcast.parts[0][0] ^= 1n;
@@ -187,11 +186,13 @@ async function forgeRunningSum() {
     if (mine) this.checker.afterCoin((coin) => (awaited.coin = coin));
     return opened;
   });
-  jest.spyOn(Coin.prototype, 'ringCombiners').mockImplementation(function (this: Coin, out) {
-    ringCombiners.call(this, out);
-    if (awaited?.coin === this)
-      [sum, awaited] = [BigInt.asUintN(128, sum + out[0] * awaited.error), undefined];
-    return out;
+  jest.spyOn(Coin.prototype, 'ringCombiners').mockImplementation(function (this: Coin) {
+    const chi = ringCombiners.call(this);
+    if (awaited?.coin === this) {
+      const [[first]] = inMemory([chi], 1, new Arena());
+      [sum, awaited] = [BigInt.asUintN(128, sum + first * awaited.error), undefined];
+    }
+    return chi;
   });
 
   const [honest] = await settleParties({}, async (engine) => {
@@ -221,7 +222,7 @@ describe('with a check taken out, cheating succeeds', () => {
   test.each([
     ['addOpening', 'ring'],
     ['append', 'ring'],
-    ['addBitOpening', 'bits'],
+    ['addBitOpenings', 'bits'],
   ] as const)('the residuals that %s keeps', async (method, kind) => {
     without(method);
     expect(await unnoticedShares({}, kind)).not.toEqual([]);

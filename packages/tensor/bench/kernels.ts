@@ -1,6 +1,15 @@
 // Prints the rate of each kernel variant:  npx tsx packages/tensor/bench/kernels.ts [PATTERN] [THREADS,...]
 // PATTERN is a regular expression over "variant widths job", such as 'avx512 64x128 resnet'.
-import { allocateWords, kernelVariants, setThreads, type Kernels, type Nest, type Ring } from '../src';
+import {
+  allocateWords,
+  kernelVariants,
+  lazy,
+  Pass,
+  setThreads,
+  type Kernels,
+  type Nest,
+  type Ring,
+} from '../src';
 import { convolution, gradient, lengthsFor, matmul } from '../test/reference';
 
 const pattern = new RegExp(process.argv[2] ?? '');
@@ -107,13 +116,14 @@ for (const [variant, kernels] of kernelVariants()) {
     return () => kernels.move(out, x, nest, false);
   };
   const gate = y[0].subarray(0, length / 64);
+  const pass = (): Pass => new Pass(length, kernels);
   // prettier-ignore
   const elementwise: Record<string, () => void> = {
     'combine x + y': () => kernels.combine(out, [[1, x], [1, y]]),
     'combine out - x y': () => kernels.combine(out, [[1, out], [-1, x, y]]),
-    'xorGated of two': () => kernels.xorGated(out[0], [[x[0], gate], [x[1], gate]]),
+    'xorGated of two': () => pass().write([out[0]], [lazy.xorGated([[x[0], gate], [x[1], gate]])]).run(),
     expand: () => kernels.expand(out[0], key, 0, 0),
-    fieldDot: () => kernels.fieldDot(out[0].subarray(0, 1), x[0], x[1]),
+    fieldDot: () => pass().addFieldDot(out[0].subarray(0, 1), x[0], x[1]).run(),
     digitRows: () => kernels.digitRows(out[0].subarray(0, length / 8), x[0], 5, 3),
     'move transposed': copy([128, 1, 128], [128, 128, 1]),
     'move 2x2 windows': copy([2, 32, length / 2], [2, 1, length / 4], [256, 64, 16], [16, 2, 1]),

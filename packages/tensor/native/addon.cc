@@ -10,6 +10,7 @@
 #include "arguments.h"
 #include "contract.h"
 #include "digits.h"
+#include "pass.h"
 
 namespace {
 
@@ -158,30 +159,24 @@ Napi::Value extremes(Call call) {
 void expand(Call call) {
   Arguments args(call, "expand");
   const Buffer out = args.words();
-  Index keyBytes;
-  const uint8_t* key = args.array<uint8_t>(napi_uint8_array, "a Uint8Array", keyBytes);
-  args.require(keyBytes == 16, "the key must have 16 bytes");
+  const RoundKeys keys = args.variant().scheduleKeys(args.key());
   const u64 stream = args.integer("stream", 0, MAX_SAFE_INTEGER), start = args.integer("start", 0, MAX_SAFE_INTEGER);
-  args.requireApart(out, key, keyBytes);
-  if (out.length) args.variant().expand(out.ring.low, out.length, key, stream, start);
+  if (out.length) args.variant().expand(out.ring.low, out.length, keys, stream, start);
 }
 
-template <bool gated>
-void xorTerms(Call call) {
-  Arguments args(call, gated ? "xorGated" : "xorAnd");
-  const Buffer out = args.words();
-  std::vector<Term> terms;
-  terms.reserve(call.Length() / 2);
-  while (args.more()) {
-    const Operand a = args.operand(out, args.words());
-    const Buffer b = args.optionalWords();
-    if (gated && b.ring.low) {
-      args.require(b.length >= wordsFor(out.length), "a gate has too few bits");
-      args.requireApart(out, b);
-    }
-    terms.push_back({a, gated ? Operand{b.ring, false} : args.operand(out, b), false});
-  }
-  (gated ? args.variant().xorGated : args.variant().xorAnd)(out.ring.low, out.length, terms.data(), terms.size());
+void runListing(Call call) {
+  Arguments args(call, "pass");
+  Pass pass{args.integer("length", 0, MAX_SAFE_INTEGER)};
+  const Buffer numbers = args.doubles();
+  const double* first = reinterpret_cast<const double*>(numbers.ring.low);
+  Listing listing{first, first + args.integer("the end of the listing", 0, numbers.length)};
+  args.forList([&](napi_value value) {
+    Span& span = listing.buffers.emplace_back();
+    span.words = args.arrayIn<u64>(value, napi_biguint64_array, "a BigUint64Array", span.count);
+  });
+  args.forList([&](napi_value value) { listing.keys.push_back(args.variant().scheduleKeys(args.keyIn(value))); });
+  readPass(pass, listing);
+  runPass(args.variant(), pass);
 }
 
 void digitRows(Call call) {
@@ -191,24 +186,6 @@ void digitRows(Call call) {
   args.requireLength(out, 1 << count, wordsFor(x.length));
   args.requireApart(out, x);
   args.variant().digitRows(out.ring.low, x.ring.low, x.length, low, count);
-}
-
-void unpackBits(Call call) {
-  Arguments args(call, "unpackBits");
-  const Buffer out = args.words(), bits = args.words();
-  args.require(bits.length >= wordsFor(out.length), "there are too few bits");
-  args.requireApart(out, bits);
-  args.variant().unpackBits(out.ring.low, bits.ring.low, out.length);
-}
-
-void fieldDot(Call call) {
-  Arguments args(call, "fieldDot");
-  const Buffer sum = args.words(), a = args.words(), b = args.words();
-  args.requireLength(sum, 1);
-  args.requireLength(a, b.length);
-  args.requireApart(sum, a);
-  args.requireApart(sum, b);
-  *sum.ring.low ^= args.variant().fieldDot(a.ring.low, b.ring.low, a.length);
 }
 
 void checkPlanes(const Arguments& args, const float* planes, Index count, const Buffer& x) {
@@ -286,11 +263,8 @@ Napi::Object bind(Napi::Env env, const Variant* variant) {
   add("decode", decode);
   add("extremes", extremes);
   add("expand", expand);
-  add("xorGated", xorTerms<true>);
-  add("xorAnd", xorTerms<false>);
+  add("pass", runListing);
   add("digitRows", digitRows);
-  add("unpackBits", unpackBits);
-  add("fieldDot", fieldDot);
   return kernels;
 }
 

@@ -7,8 +7,6 @@
 
 #include "nest.h"
 
-constexpr Index MAX_SAFE_INTEGER = (Index{1} << 53) - 1;
-
 // A typed array of 8-byte elements, or a ring of two.
 struct Buffer {
   Ring ring;
@@ -32,16 +30,36 @@ class Arguments {
 
   template <class Element>
   Element* array(napi_typedarray_type expected, const char* name, Index& length) {
+    return arrayIn<Element>(info[position++], expected, name, length);
+  }
+
+  template <class Element>
+  Element* arrayIn(napi_value value, napi_typedarray_type expected, const char* name, Index& length) const {
     static u64 nothing;  // An empty array may have no address, but null means "absent" to the kernels.
     napi_typedarray_type type;
     size_t count;
     void* data;
-    if (napi_get_typedarray_info(info.Env(), info[position++], &type, &count, &data, nullptr, nullptr) != napi_ok ||
+    if (napi_get_typedarray_info(info.Env(), value, &type, &count, &data, nullptr, nullptr) != napi_ok ||
         type != expected) {
       throw Napi::TypeError::New(info.Env(), std::string(kernel) + ": expected " + name);
     }
     length = count;
     return static_cast<Element*>(count ? data : &nothing);
+  }
+
+  const uint8_t* keyIn(napi_value value) const {
+    Index bytes;
+    const uint8_t* key = arrayIn<uint8_t>(value, napi_uint8_array, "a Uint8Array", bytes);
+    require(bytes == 16, "the key must have 16 bytes");
+    return key;
+  }
+
+  const uint8_t* key() { return keyIn(info[position++]); }
+
+  template <class Visit>
+  void forList(const Visit& visit) {
+    const Napi::Array list = info[position++].As<Napi::Array>();
+    for (uint32_t i = 0, count = list.Length(); i < count; i++) visit(list.Get(i));
   }
 
   Buffer words() { return plane(napi_biguint64_array, "a BigUint64Array"); }
@@ -142,10 +160,6 @@ class Arguments {
   const Napi::CallbackInfo& info;
   const char* kernel;
   size_t position = 0;
-
-  static bool isWhole(double value, Index least, Index greatest) {
-    return value >= least && value <= greatest && value == static_cast<Index>(value);
-  }
 
   static bool overlap(const void* x, Index xBytes, const void* y, Index yBytes) {
     const auto p = reinterpret_cast<uintptr_t>(x), q = reinterpret_cast<uintptr_t>(y);

@@ -6,7 +6,7 @@
 
 #include "variant.h"
 
-constexpr Index MAX_LOOPS = 64;
+constexpr Index MAX_LOOPS = 64, MAX_SAFE_INTEGER = (Index{1} << 53) - 1;
 constexpr Loop ONCE{1, 0, 0, 0};
 
 // Outermost first.
@@ -57,6 +57,10 @@ struct Nest {
   Position at;
   Loops loops;
 };
+
+inline bool isWhole(double value, Index least, Index greatest) {
+  return value >= least && value <= greatest && value == static_cast<Index>(value);
+}
 
 inline Index divideUp(Index x, Index by) { return (x + by - 1) / by; }
 inline Index roundUp(Index x, Index to) { return divideUp(x, to) * to; }

@@ -83,7 +83,12 @@ struct Gemm {
   Index depth;  // At most MAX_DEPTH.
 };
 
-// The kernels for one instruction set. They trust their arguments; kernel-types.ts says what they do.
+// The key schedule of AES-128.
+struct RoundKeys {
+  uint8_t bytes[11][16];
+};
+
+// The kernels for one instruction set. They trust their arguments; kernel-types.ts and formula.ts say what they do.
 struct Variant {
   const char* name;
   Index lanes;
@@ -101,7 +106,9 @@ struct Variant {
   void (*encode)(Ring out, const u64* doubles, Index length, double scale);
   void (*decode)(u64* doubles, Ring x, Index length, double scale, int width);
   void (*extremes)(const u64* doubles, Index length, double* least, double* greatest);
-  void (*expand)(u64* out, Index length, const uint8_t* key, u64 stream, u64 start);
+  void (*spread)(u64* out, Index length, const u64* x, Index start, Index run, Index period);
+  RoundKeys (*scheduleKeys)(const uint8_t* key);
+  void (*expand)(u64* out, Index length, const RoundKeys& keys, u64 stream, u64 start);
   void (*xorGated)(u64* out, Index length, const Term* terms, Index count);
   void (*xorAnd)(u64* out, Index length, const Term* terms, Index count);
   void (*digitRows)(u64* out, const u64* x, Index length, int low, int count);

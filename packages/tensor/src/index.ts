@@ -1,9 +1,12 @@
 export * from './backend';
 export * from './errors';
+export { lazy, Row, rowsOf } from './formula';
+export type { KeyStream, Lazy, LazyTerm, Place, Plane, Segment } from './formula';
 export * from './kernel-types';
 export { allocateWords, kernelVariants, kernels, nativeBackend, setThreads } from './kernels';
 export * from './load-backend';
 export * from './loops';
+export * from './pass';
 export * from './ring';
 export * from './shape';
 export * from './view';

@@ -4,9 +4,6 @@ import type { Bits, Ring, Words } from './ring';
 /** `sign · a · b`, element by element; without `b`, `sign · a`. An operand of one element is repeated. */
 export type Term = readonly [sign: 1 | -1, a: Ring, b?: Ring];
 
-/** `words[i]` where bit `i` of `gate` is set, else zero; without `gate`, all of them. One word is repeated. */
-export type GatedWords = readonly [words: Words, gate?: Bits];
-
 /** A tensor seen as `[outer, size, inner]`, around one of its dimensions. */
 export interface Around {
   readonly outer: number;
@@ -70,21 +67,12 @@ export interface Kernels {
    */
   expand(out: Words, key: Uint8Array, stream: number, start: number): void;
 
-  /** `out = XOR of terms`, word by word. `out` may be one of the `words`. */
-  xorGated(out: Words, terms: readonly GatedWords[]): void;
-
-  /** `out = XOR of (a AND b)` on packed bits; without `b`, of `a`. One word is repeated. `out` may be an operand. */
-  xorAnd(out: Bits, terms: readonly (readonly [a: Bits, b?: Bits])[]): void;
-
   /**
    * 2^count rows of `ceil(x.length / 64)` words: bit `i` of row `v` says whether `(x[i] >> low) mod 2^count`
    * is `v`. Bits past the end of `x` are zero. `count` is 1 to 4.
    */
   digitRows(out: Bits, x: Words, low: number, count: number): void;
 
-  /** `out[i]` = bit `i` of `bits`. */
-  unpackBits(out: Words, bits: Bits): void;
-
-  /** `sum[0] ^= Σ a[i] · b[i]` in GF(2^64), modulo x^64 + x^4 + x^3 + x + 1. */
-  fieldDot(sum: Words, a: Words, b: Words): void;
+  /** Runs the steps in the first `end` numbers of `listing`. It is for `Pass`, which writes the listing. */
+  pass(length: number, listing: Float64Array, end: number, buffers: Words[], keys: Uint8Array[]): void;
 }

@@ -55,12 +55,6 @@ function low(ring: Ring): Words {
   return ring[0];
 }
 
-function flattenPairs(out: Words, terms: readonly (readonly [Words, Words?])[]): unknown[] {
-  const args: unknown[] = [out];
-  for (const term of terms) args.push(term[0], term[1]);
-  return args;
-}
-
 function wrap(raw: () => RawKernels): Kernels {
   return {
     combine(out, terms) {
@@ -94,11 +88,8 @@ function wrap(raw: () => RawKernels): Kernels {
       return [min, max];
     },
     expand: (out, key, stream, start) => void raw().expand(out, key, stream, start),
-    xorGated: (out, terms) => void raw().xorGated(...flattenPairs(out, terms)),
-    xorAnd: (out, terms) => void raw().xorAnd(...flattenPairs(out, terms)),
     digitRows: (out, x, lowBit, count) => void raw().digitRows(out, x, lowBit, count),
-    unpackBits: (out, bits) => void raw().unpackBits(out, bits),
-    fieldDot: (sum, a, b) => void raw().fieldDot(sum, a, b),
+    pass: (length, listing, end, buffers, keys) => void raw().pass(length, listing, end, buffers, keys),
   };
 }
 

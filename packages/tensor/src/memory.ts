@@ -34,7 +34,8 @@ function collectGarbage(): void {
 
 interface Loan {
   readonly owner: WeakRef<object>;
-  readonly blocks: readonly Words[];
+  /** None once they have been given back. */
+  readonly blocks: Words[];
 }
 
 const wordsIn = (blocks: readonly Words[]): number => blocks.reduce((sum, block) => sum + block.length, 0);
@@ -75,10 +76,17 @@ class Pool {
     this.idle[Math.clz32(block.length)].push(block);
   }
 
-  lend(owner: object, blocks: readonly Words[]): void {
+  lend(owner: object, blocks: Words[]): void {
     this.loans.push({ owner: new WeakRef(owner), blocks });
     this.lent += wordsIn(blocks);
     this.working -= wordsIn(blocks);
+  }
+
+  /** Ends the loan of these blocks, and empties their list. */
+  recall(blocks: Words[]): void {
+    this.lent -= wordsIn(blocks);
+    this.lentAtCollection = Math.min(this.lentAtCollection, this.lent);
+    for (const block of blocks.splice(0)) this.shelve(block);
   }
 
   private reuse(size: number): Words | undefined {
@@ -110,10 +118,8 @@ class Pool {
     if (this.lent < this.lentAtCollection + allowed) return false;
     collectGarbage();
     this.loans = this.loans.filter(({ owner, blocks }) => {
-      if (owner.deref()) return true;
-      this.lent -= wordsIn(blocks);
-      for (const block of blocks) this.shelve(block);
-      return false;
+      if (!owner.deref()) this.recall(blocks);
+      return blocks.length > 0;
     });
     this.lentAtCollection = this.lent;
     return true;
@@ -125,6 +131,7 @@ const pool = new Pool();
 /** Buffers that are released together. They come with old contents, and must not be used once released. */
 export class Arena {
   private blocks: Words[] = [];
+  private lent?: Words[];
 
   words(count: number): Words {
     const block = pool.take(count);
@@ -152,11 +159,15 @@ export class Arena {
 
   release(): void {
     this.releaseFrom(0);
+    if (this.lent) pool.recall(this.lent);
   }
 
-  /** Releases the buffers some time after `owner` has become unreachable. Whoever uses them must hold `owner`. */
+  /**
+   * Releases the buffers some time after `owner` has become unreachable, unless `release` comes first. Whoever
+   * uses them must hold `owner`.
+   */
   releaseAfter(owner: object): void {
-    pool.lend(owner, this.blocks);
+    pool.lend(owner, (this.lent = this.blocks));
     this.blocks = [];
   }
 

@@ -4,7 +4,7 @@ import { cpSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { allocateWords, bytesOf, kernels, setThreads } from '../src';
+import { allocateWords, kernels, lazy, Pass, Row, setThreads, type Plane } from '../src';
 import { addon } from '../src/addon';
 import { matmul } from './reference';
 
@@ -28,6 +28,11 @@ describe('misuse is refused, and nothing is written', () => {
   const multiply = (nest) => () => k.contract(out, ring(8), ring(8), nest);
   const around = { outer: 2, size: 2, inner: 2 };
   const key = new Uint8Array(16);
+  const write = (plane: Plane) => () =>
+    new Pass(8)
+      .write([out[1]], [words(8).fill(5n)])
+      .write([w], [plane])
+      .run();
   const detached = () => {
     const gone = words(8);
     structuredClone(gone.buffer, { transfer: [gone.buffer] });
@@ -76,12 +81,27 @@ describe('misuse is refused, and nothing is written', () => {
     ['16 bytes', () => k.expand(w, new Uint8Array(15), 0, 0)],
     ['start must be', () => k.expand(w, key, 0, 2 ** 53)],
     ['stream must be', () => k.expand(w, key, -1, 0)],
-    ['overlaps an operand', () => k.expand(w, bytesOf(w.subarray(6)), 0, 0)],
-    ['too few bits', () => k.xorGated(w, [[words(8), words(0)]])],
-    ['wrong length', () => k.xorAnd(w, [[words(8), words(2)]])],
     ['wrong length', () => k.digitRows(w, words(65), 0, 3)],
-    ['too few bits', () => k.unpackBits(w, words(0))],
-    ['wrong length', () => k.fieldDot(w.subarray(0, 1), words(2), words(3))],
+    ['wrong length', write(lazy.xorGated([[words(8), words(0)]]))],
+    ['wrong length', write(lazy.xorAnd([[words(8), words(2)]]))],
+    ['wrong length', write(lazy.unpack(new Row(words(1), 1)))],
+    ['wrong length', write(new Row(words(9), 2))],
+    ['wrong length', write(lazy.field(words(1), 0, 1))],
+    ['out of range', write(new Row(words(9), 0.5))],
+    ['out of range', write(lazy.field(words(8), 60, 5))],
+    ['out of range', write(lazy.spread(words(2), 0))],
+    ['out of range', write(lazy.join([{ start: 4, count: 5, place: words(5) }], { key, stream: 0, start: 0 }))],
+    ['a gap has no key', write(lazy.join([{ start: 1, count: 7, place: words(7) }]))],
+    ['a gap has no key', write(lazy.join([{ start: 0, count: 7, place: words(7) }]))],
+    ['16 bytes', write(lazy.stream(new Uint8Array(15), 0, 0))],
+    ['expected a BigUint64Array', write(doubles as any)],
+    ['must be in memory', write(lazy.unpack(lazy.stream(key, 0, 0) as any))],
+    ['overlaps an operand', write(shifted)],
+    ['overlaps an operand', () => new Pass(8).addFieldDot(w.subarray(0, 1), w, words(8)).run()],
+    ['differ in width', () => new Pass(8).addDot([w.subarray(0, 1)], ring(8), words(8)).run()],
+    ['cut short', () => k.pass(8, Float64Array.of(3, -1, 2, 1, 0, 1), 6, [w], [])],
+    ['out of order', () => k.pass(8, Float64Array.of(3, -1, 2, 1, 0, 1, 0, -1, -1, 0, -2, 0), 12, [w], [])],
+    ['not among its parameters', () => new Pass(8).write([w], [words(8)]).compile([w], [])],
     ['a float for each byte', () => addon().mergeDigits(w, undefined, new Float32Array(63))],
     ['a float for each byte', () => addon().splitDigits(new Float32Array(memory.buffer), words(8), undefined, 0)],
     ['threads must be', () => setThreads(0)],

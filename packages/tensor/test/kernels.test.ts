@@ -1,10 +1,9 @@
 import { createCipheriv } from 'node:crypto';
-import { bytesOf, kernelVariants, type GatedWords, type Term, type Words } from '../src';
+import { bytesOf, kernelVariants, type Term } from '../src';
 import { Random, expectRing, ringOf, valuesOf } from './reference';
 
 const LENGTHS = [0, 1, 2, 3, 4, 5, 7, 8, 9, 31, 63, 64, 65, 130, 257];
 const list = <T>(length: number, make: (i: number) => T) => Array.from({ length }, (_, i) => make(i));
-const bitAt = (bits: Words, i: number) => (bits[i >> 6] >> BigInt(i % 64)) & 1n;
 const wordsFor = (bits: number) => Math.ceil(bits / 64);
 const repeated = (values: ArrayLike<bigint>, i: number) => values[i % values.length];
 
@@ -157,32 +156,6 @@ describe.each(kernelVariants())('%s', (_, kernels) => {
     }
   });
 
-  test('xorGated and xorAnd, with repeated words and in place', () => {
-    forLengths(8, (length) => {
-      const out = random.words(length);
-      const operand = () => random.pick([random.words(length), random.words(1), out]);
-      const termsWith = (second: () => Words) =>
-        list(random.between(0, 4), (): GatedWords => [
-          operand(),
-          random.pick([undefined, second(), second()]),
-        ]);
-      const sumOf = (terms: GatedWords[], mask: (b: Words, i: number) => bigint) =>
-        list(length, (i) =>
-          terms.reduce((sum, [a, b]) => sum ^ (repeated(a, i) & (b ? mask(b, i) : -1n)), 0n),
-        );
-
-      const gated = termsWith(() => random.words(wordsFor(length)));
-      const selected = sumOf(gated, (gate, i) => -bitAt(gate, i));
-      kernels.xorGated(out, gated);
-      expectRing([out], selected);
-
-      const pairs = termsWith(operand);
-      const products = sumOf(pairs, repeated);
-      kernels.xorAnd(out, pairs);
-      expectRing([out], products);
-    });
-  });
-
   test.each([1, 2, 3, 4])('digitRows of %i bits', (count) => {
     forLengths(3, (length) => {
       const [x, low, words] = [random.words(length), random.pick([0, 17, 31, 60, 63]), wordsFor(length)];
@@ -194,29 +167,6 @@ describe.each(kernelVariants())('%s', (_, kernels) => {
       const out = random.words(words << count);
       kernels.digitRows(out, x, low, count);
       expectRing([out], expected);
-    });
-  });
-
-  test('unpackBits', () => {
-    forLengths(1, (length) => {
-      const [out, bits] = [random.words(length), random.words(wordsFor(length))];
-      kernels.unpackBits(out, bits);
-      expect([...out]).toEqual(list(length, (i) => bitAt(bits, i)));
-    });
-  });
-
-  test('fieldDot', () => {
-    const multiply = (x: bigint, y: bigint) => {
-      let product = 0n;
-      for (; y > 0n; y >>= 1n, x = (x << 1n) ^ (x >> 63n ? 2n ** 64n + 0b11011n : 0n))
-        product ^= x * (y & 1n);
-      return product;
-    };
-    forLengths(3, (length) => {
-      const [sum, a, b] = [random.words(1), random.words(length), random.words(length)];
-      const expected = a.reduce((total, x, i) => total ^ multiply(x, b[i]), sum[0]);
-      kernels.fieldDot(sum, a, b);
-      expect(sum[0]).toBe(expected);
     });
   });
 });

@@ -5,6 +5,8 @@ import {
   bytesOf,
   CompactTagError,
   kernels,
+  lazy,
+  Pass,
   type Backend,
   type Term,
   type Words,
@@ -39,10 +41,7 @@ function freshState(settings: Settings, backend: Backend): DealerState {
     key,
     keys.map(({ ring }): Term => [1, [ring]]),
   );
-  kernels.xorAnd(
-    bitKey,
-    keys.map(({ bits }) => [bits]),
-  );
+  new Pass(1).write([bitKey], [lazy.xorAnd(keys.map(({ bits }) => [bits]))]).run();
   return { settings, backend, seeds, ownSeed: randomBytes(SEED_BYTES), key, bitKey, vaults: new Map() };
 }
 

@@ -1,9 +1,9 @@
 // Where preprocessing lies. Every party expands its shares from its own seed, by position. For each dealt
 // tensor one party, its holder, receives the words that make the shares add up, in place of expanding them.
-import { kernels, limbsIn, type Ring, type Words } from '../../../tensor/src';
+import { kernels, lazy, Row, type Lazy, type Words } from '../../../tensor/src';
 import type { Place } from '../primitives/primitive';
 import type { Settings } from '../settings';
-import { limbsOf } from '../share';
+import { limbsOf, type Half } from '../share';
 
 export type Need =
   /** `random` shares are uniform on all k+s bits; `chosen` ones hold the dealer's value mod 2^k. */
@@ -41,18 +41,14 @@ export const maskPosition = (id: number, start = 0): Position => ({
 /** A checkpoint draws an id of its own, and has no use for the streams of a mask. */
 export const vaultPosition = maskPosition;
 
-/** Expands limbs of a value share or of a tag share, from element `offset` of a position. */
-export function expandHalf(
-  out: Ring,
-  seed: Uint8Array,
-  half: 'value' | 'tag',
-  at: Position,
-  offset = 0,
-): Ring {
-  const first = at.stream + (half === 'tag' ? PLANES / 2 : 0);
-  for (let limb = 0; limb < out.length; limb++)
-    kernels.expand(out[limb], seed, first + limb, at.start + offset);
-  return out;
+/** The stream of one limb of a value share or of a tag share. */
+export const streamOf = (at: Position, half: Half, limb: number): number =>
+  at.stream + (half === 'tag' ? PLANES / 2 : 0) + limb;
+
+/** What a seed gives for a value share or a tag share, from element `offset` of a position. */
+export function expanded(seed: Uint8Array, half: Half, at: Position, offset: number, limbs: number): Lazy {
+  const low = lazy.stream(seed, streamOf(at, half, 0), at.start + offset);
+  return limbs === 1 ? [low] : [low, lazy.stream(seed, streamOf(at, half, 1), at.start + offset)];
 }
 
 /** A party's MAC keys: Δ_i of s bits for the ring, and an element of GF(2^64) for bits. */
@@ -124,30 +120,19 @@ export function layOut(needs: Needs, { id, tile, start }: Place, settings: Setti
   return { slots, words };
 }
 
-export interface Correction {
-  readonly tag: Ring;
-  readonly value: Words;
-}
-
 /** Finds each slot's part of one party's corrections for a tile. */
 export class Corrections {
-  private readonly found = new Map<Slot, Correction>();
-
   constructor(
-    private readonly words: Words,
+    readonly words: Words,
     private readonly party: number,
   ) {}
 
-  of(slot: Slot, limbs: number): Correction {
-    let correction = this.found.get(slot);
-    if (!correction) {
-      const [start, middle] = [slot.offsets[this.party], slot.offsets[this.party] + slot.tagWords];
-      const tag = limbsIn(this.words.subarray(start, middle), limbs);
-      this.found.set(
-        slot,
-        (correction = { tag, value: this.words.subarray(middle, middle + slot.valueWords) }),
-      );
-    }
-    return correction;
+  tag(slot: Slot, offset: number, limbs: number): Row[] {
+    const low = new Row(this.words, slot.offsets[this.party] + offset);
+    return limbs === 1 ? [low] : [low, new Row(this.words, low.offset + slot.tagWords / 2)];
+  }
+
+  value(slot: Slot, offset: number): Row {
+    return new Row(this.words, slot.offsets[this.party] + slot.tagWords + offset);
   }
 }

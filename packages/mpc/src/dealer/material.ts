@@ -1,7 +1,6 @@
-import { kernels, rangeOf, type Arena, type Ring, type Words } from '../../../tensor/src';
-import type { Range } from '../graph/tiling';
-import type { BitShare, Share } from '../share';
-import { expandHalf, type Correction, type Corrections, type Layout, type Slot } from './layout';
+import type { Lazy, Plane } from '../../../tensor/src';
+import type { Half, LazyShare } from '../share';
+import { expanded, type Corrections, type Layout } from './layout';
 
 export interface Recipient {
   readonly party: number;
@@ -9,56 +8,33 @@ export interface Recipient {
   readonly limbs: number;
 }
 
-/** One party's preprocessing for one tile. What it gives is read-only, and expanded anew at each call. */
+/** One party's preprocessing for one tile. Each share is given from its element `start`. */
 export class Material {
   constructor(
-    private readonly layout: Layout,
-    private readonly corrections: Corrections,
+    readonly layout: Layout,
+    readonly corrections: Corrections,
     private readonly own: Recipient,
-    private readonly scratch: Arena,
   ) {}
 
-  share(name: string, range?: Range): Share {
-    return { value: this.half('value', name, range), tag: this.half('tag', name, range) };
+  share(name: string, start = 0): LazyShare {
+    return { value: this.half('value', name, start), tag: this.half('tag', name, start) };
   }
 
-  half(half: 'value' | 'tag', name: string, range?: Range): Ring {
+  half(half: Half, name: string, start = 0): Lazy {
+    const { limbs } = this.own;
     const slot = this.layout.slots[name];
-    const { start, count } = range ?? { start: 0, count: slot.need.count };
-    const { seed, limbs } = this.own;
-    const received = this.received(slot, limbs);
-    if (received && half === 'tag') return rangeOf(received.tag, start, count);
-    if (!received || slot.need.kind === 'random') {
-      return expandHalf(this.scratch.ring(count, limbs), seed, half, slot, start);
-    }
-    const low = received.value.subarray(start, start + count);
-    if (limbs === 1) return [low];
-    const high = this.scratch.words(count);
-    kernels.expand(high, seed, slot.stream + 1, slot.start + start);
-    return [low, high];
+    const isHolder = slot.holder === this.own.party;
+    if (isHolder && half === 'tag') return this.corrections.tag(slot, start, limbs);
+    const own = expanded(this.own.seed, half, slot, start, limbs);
+    return isHolder && slot.valueWords > 0 ? own.with(0, this.corrections.value(slot, start)) : own;
   }
 
   /** The tag share of the tile's own mask, if this party cannot expand it. */
-  maskCorrection(): Ring | undefined {
-    return this.received(this.layout.slots.mask, this.own.limbs)?.tag;
+  maskCorrection(): Lazy | undefined {
+    return this.layout.slots.mask.holder === this.own.party ? this.half('tag', 'mask') : undefined;
   }
 
-  bitRow(name: string, row: number): BitShare {
-    const slot = this.layout.slots[name];
-    const received = this.received(slot, 1);
-    const part = (half: 'value' | 'tag', length: number, words?: Words): Words =>
-      words?.length
-        ? words.subarray(row * length, (row + 1) * length)
-        : expandHalf(this.scratch.ring(length, 1), this.own.seed, half, slot, row * length)[0];
-    const { count } = slot.need;
-    return { value: part('value', count / 64, received?.value), tag: part('tag', count, received?.tag[0]) };
-  }
-
-  told(name: string): Words {
-    return this.corrections.of(this.layout.slots[name], 1).value;
-  }
-
-  private received(slot: Slot, limbs: number): Correction | undefined {
-    return slot.holder === this.own.party ? this.corrections.of(slot, limbs) : undefined;
+  told(name: string): Plane {
+    return this.corrections.value(this.layout.slots[name], 0);
   }
 }

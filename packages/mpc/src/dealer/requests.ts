@@ -34,7 +34,10 @@ function dealt(request: Request): Dealt {
 export const layoutOf = (request: Request, settings: Settings): Layout =>
   layOut(dealt(request).needs?.(request) ?? {}, request, settings);
 
-export const deal = (request: Request, dealing: Dealing): void => dealt(request).deal?.(request, dealing);
+export function deal(request: Request, dealing: Dealing): void {
+  dealt(request).deal?.(request, dealing);
+  dealing.finish();
+}
 
 export const MAX_REQUEST_BYTES = 2 ** 24;
 

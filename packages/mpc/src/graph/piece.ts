@@ -20,12 +20,19 @@ export class Piece {
   /** Planned tasks that have yet to read this piece. */
   readers = 0;
 
-  /** A piece that is not `kept` is freed after its last reader. */
+  /** A kept piece has a `keeper`: its node's value, through which alone a later plan can come to read it. */
   constructor(
     readonly start: number,
     readonly count: number,
-    readonly kept: boolean,
+    readonly keeper?: WeakRef<Stored>,
   ) {}
+
+  /** Frees the piece if nothing can read it any more, and says whether it did. */
+  freeIfSpent(): boolean {
+    if (this.readers > 0 || this.keeper?.deref()) return false;
+    this.memory.release();
+    return true;
+  }
 }
 
 /** A node's value, or the part of it that one task reads. Pieces are in order and leave no gaps. */

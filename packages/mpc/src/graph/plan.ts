@@ -82,15 +82,18 @@ export function plan(targets: readonly Node[], program: Hash, drawId: (node: Nod
     const deepestFirst = [...sources.keys()].sort((x, y) => node.inputs[y].depth - node.inputs[x].depth);
 
     const tiles = node.size === 0 ? [] : primitive.split(node.operation, node.size);
-    const pieces = tiles.flatMap(({ operation = node.operation, start, count, reads, writes }, tile) => {
+    const value = { id, form: primitive.form, pieces: [] as Piece[] };
+    const keeper = keep ? new WeakRef(value) : undefined;
+    tiles.forEach(({ operation = node.operation, start, count, reads, writes }, tile) => {
       const job = { ...operation, id, tile, start, count, inputs };
       const task: Task = {
         job,
         inputs: sources.map((source, index) => ({
-          ...source,
+          id: source.id,
+          form: source.form,
           pieces: piecesIn(source.pieces, reads[index].start, reads[index].count),
         })),
-        outputs: (writes ?? [job]).map((range) => new Piece(range.start, range.count, keep)),
+        outputs: (writes ?? [job]).map((range) => new Piece(range.start, range.count, keeper)),
         layout: primitive.needs && layoutOf(job, settings),
         messages: primitive.messages?.(job, settings) ?? [],
       };
@@ -100,9 +103,10 @@ export function plan(targets: readonly Node[], program: Hash, drawId: (node: Nod
         read.flatMap((piece) => producers.get(piece) ?? []),
       );
       for (const piece of task.outputs) producers.set(piece, task);
-      return task.outputs;
+      value.pieces.push(...task.outputs);
     });
-    values.set(node, { id, form: primitive.form, pieces: pieces.sort((x, y) => x.start - y.start) });
+    value.pieces.sort((x, y) => x.start - y.start);
+    values.set(node, value);
     if (keep) kept.push(node);
   }
 

@@ -1,5 +1,5 @@
 // How large tensors are cut up. All parties must cut alike, so nothing here depends on the machine.
-import { narrowNest, spanOf, type Nest } from '../../../tensor/src';
+import { narrowNest, spanOf, type Loop, type Nest } from '../../../tensor/src';
 
 export interface Range {
   readonly start: number;
@@ -33,6 +33,20 @@ export const onOwnRuns = (nest: Nest): Nest => ({
 /** The elements of an operand that a nest reads, counting each place in a convolution's windows. */
 export const stepsIn = (nest: Nest, buffer: Buffer): number =>
   nest.loops.reduce((steps, loop) => (loop[buffer] === 0 ? steps : steps * loop.size), 1);
+
+/** The loops that take more than one step, innermost in the output first. */
+export const alongOutput = ({ loops }: Nest): Loop[] =>
+  loops.filter(({ size }) => size !== 1).sort((x, y) => x.out - y.out);
+
+/** Whether a nest writes each of `count` elements exactly once. */
+export function fillsOnce(nest: Nest, count: number): boolean {
+  let covered = 1;
+  for (const loop of alongOutput(nest)) {
+    if (loop.out !== covered) return false;
+    covered *= loop.size;
+  }
+  return covered === count;
+}
 
 /** Cuts a nest, outermost loop first, into parts that each touch about `limit` elements of `buffer`. */
 export function slabs(nest: Nest, buffer: Buffer, limit: number, disjoint = false): Nest[] {

@@ -1,50 +1,93 @@
-import { kernels, type Arena, type Bits, type GatedWords } from '../../../tensor/src';
+import { lazy, Pass, type Plane, type Routine, type Row, type Words } from '../../../tensor/src';
+import { BitRows, fromOrigin, standIn } from '../dealer/bit-rows';
+import { Corrections, type Layout } from '../dealer/layout';
+import { Material } from '../dealer/material';
 import type { Rounds } from '../primitives/primitive';
 import type { BitShare } from '../share';
-import type { Member } from './member';
+import type { Workspace } from './workspace';
 
 /** Secret bits AND public ones. */
-type BitTerm = readonly [share: BitShare, gate?: Bits];
+type BitTerm = readonly [share: BitShare, gate?: Row];
 
-/** Arithmetic on rows of shared bits, and their opening. */
-export class BitShares {
+/**
+ * A party's arithmetic on secret bits, and their opening. The bits are computed round by round. Their tags are
+ * 64 times as large and only the check reads them, so they are computed there, and never stored.
+ */
+export class BitShares extends BitRows {
+  private readonly key = standIn();
+  private readonly residual = standIn();
+  private readonly seed = new Uint8Array(0);
+  private readonly coin = new Uint8Array(0);
+  private readonly material: Material;
+  private readonly values = new Pass(this.count / 64);
+  private readonly tags = new Pass(this.count);
+  private readonly rounds: { readonly compute: Routine; readonly message: readonly Row[] }[] = [];
+  private opened = 0;
+  private check?: Routine;
+
   constructor(
-    private readonly own: Member,
-    private readonly scratch: Arena,
-  ) {}
-
-  allocate(count: number): BitShare {
-    return { value: this.scratch.words(count / 64), tag: this.scratch.words(count) };
+    count: number,
+    layout: Layout,
+    private readonly party: number,
+  ) {
+    super(count, layout);
+    this.material = new Material(this.layout, new Corrections(standIn(), party), {
+      party,
+      seed: this.seed,
+      limbs: 1,
+    });
   }
 
-  /** `out` = XOR of the terms and of the public bits `plus`. */
-  xor(out: BitShare, terms: readonly BitTerm[], plus?: Bits): void {
-    const values = terms.map(([{ value }, gate]): [Bits, Bits?] => (gate ? [value, gate] : [value]));
-    const tags = terms.map(([{ tag }, gate]): GatedWords => (gate ? [tag, gate] : [tag]));
-    if (plus && this.own.party === 0) values.push([plus]);
-    if (plus) tags.push([this.own.bitKey, plus]);
-    kernels.xorAnd(out.value, values);
-    kernels.xorGated(out.tag, tags);
+  /** One row of the dealer's bits. */
+  dealt(name: string, row: number): BitShare {
+    const start = row * this.count;
+    return {
+      value: this.material.half('value', name, start / 64)[0],
+      tag: this.material.half('tag', name, start)[0],
+    };
   }
 
-  /** Opens `x ⊕ mask` for each row, in one round. The shares are read again after the next. */
-  *open(rows: readonly (readonly [x: BitShare, mask: BitShare])[]): Rounds<Bits[]> {
-    const { checker, bitKey } = this.own;
-    const length = rows[0][0].value.length;
-    const all = this.scratch.words(rows.length * length);
-    const opened = rows.map(([x, mask], index) => {
-      const row = all.subarray(index * length, (index + 1) * length);
-      kernels.xorAnd(row, [[x.value], [mask.value]]);
-      return row;
-    });
-    const received = yield { parts: [all], words: all.length };
-    kernels.xorAnd(all, [[all], ...received.map((bits) => [bits] as const)]);
+  /** XOR of the terms and of the public bits `plus`. */
+  xor(terms: readonly BitTerm[], plus?: Row): BitShare {
+    const values = terms.map(([{ value }, gate]): [Plane, Row?] => [value, gate]);
+    const tags = terms.map(([{ tag }, gate]): [Plane, Row?] => [tag, gate]);
+    if (plus && this.party === 0) values.push([plus]);
+    if (plus) tags.push([this.key, plus]);
+    const [value] = this.rows(1);
+    this.values.write([value], [lazy.xorAnd(values)]);
+    return { value, tag: lazy.xorGated(tags) };
+  }
 
-    rows.forEach(([x, mask], index) => {
-      checker.addBitOpening(64 * length, (out) =>
-        kernels.xorGated(out, [[x.tag], [mask.tag], [bitKey, opened[index]]]),
-      );
+  /** Opens `v = x ⊕ mask` for each pair, in one round, and adds `χ · (tag ⊕ Δ_i·v)` to the residual. */
+  open(pairs: readonly (readonly [x: BitShare, mask: BitShare])[]): Row[] {
+    const message = this.rows(pairs.length);
+    pairs.forEach(([x, mask], index) => {
+      this.values.write([message[index]], [lazy.xorAnd([[x.value], [mask.value]])]);
+      const difference = lazy.xorGated([[x.tag], [mask.tag], [this.key, message[index]]]);
+      this.tags.addFieldDot(this.residual, difference, lazy.stream(this.coin, 0, this.opened++ * this.count));
     });
-    return opened;
+    const compute = this.values.compile([this.memory, this.material.corrections.words], [this.seed]);
+    this.rounds.push({ compute, message });
+    return message;
+  }
+
+  /**
+   * Runs a tile's rounds. `memory` holds the public rows, and gets the opened ones. One coin checks them all:
+   * the one after the last round, which nobody knows until every opening is fixed.
+   */
+  *run(memory: Words, work: Workspace): Rounds {
+    const { layout, corrections } = work.material;
+    const seed = fromOrigin(work.seed, layout);
+    for (const { compute, message } of this.rounds) {
+      compute([memory, corrections.words], [seed]);
+      yield* work.openBitsUnchecked(this.within(memory, message));
+    }
+    const check = (this.check ??= this.tags.compile(
+      [this.memory, this.material.corrections.words, this.key, this.residual],
+      [this.seed, this.coin],
+    ));
+    work.checker.addBitOpenings((residual, chi) =>
+      check([memory, corrections.words, work.bitKey, residual], [seed, chi]),
+    );
   }
 }

@@ -4,9 +4,13 @@ import {
   Arena,
   bytesOf,
   kernels,
+  lazy,
   lengthOf,
   limbsIn,
+  Pass,
   rangeOf,
+  type KeyStream,
+  type Lazy,
   type Ring,
   type Term,
   type Words,
@@ -35,7 +39,6 @@ export class Checker {
   private bitList: Words[] = [];
   private coinResidual: Ring = [];
   private readonly memory = new Arena();
-  private readonly scratch = new Arena();
   private checks = 0;
 
   constructor(
@@ -49,23 +52,16 @@ export class Checker {
     this.waiting.push(fold);
   }
 
-  /** Takes `tag − Δ_i·v` for opened ring elements `v`. It is read after the next round. */
-  addOpening(differences: Ring): void {
-    this.afterCoin((coin) => {
-      const count = lengthOf(differences);
-      const chi = coin.ringCombiners(this.scratch.words(count));
-      const nest = { loops: [{ size: count, a: 1, b: 1, out: 0 }], a: 0, b: 0, out: 0 };
-      kernels.contract(this.coinResidual, differences, [chi], nest);
-    });
+  /** Takes `tag − Δ_i·v` for `count` opened ring elements `v`. It is computed after the next round. */
+  addOpening(count: number, differences: Lazy): void {
+    this.afterCoin((coin) =>
+      new Pass(count).addDot(this.coinResidual, differences, coin.ringCombiners()).run(),
+    );
   }
 
-  /** Takes a way to compute `tag ⊕ Δ_i·v` for `count` opened bits `v`. It is called after the next round. */
-  addBitOpening(count: number, differences: (out: Words) => void): void {
-    this.afterCoin((coin) => {
-      const words = this.scratch.words(count);
-      differences(words);
-      kernels.fieldDot(this.bitList.at(-1)!, words, coin.fieldCombiners(this.scratch.words(count)));
-    });
+  /** Takes a way to add `Σ χ · (tag ⊕ Δ_i·v)` for opened bits `v`. It is called after the next round. */
+  addBitOpenings(add: (residual: Words, chi: KeyStream) => void): void {
+    this.afterCoin((coin) => add(this.bitList.at(-1)!, coin.fieldCombiners()));
   }
 
   /** Adds entries that must each sum to zero. */
@@ -79,7 +75,7 @@ export class Checker {
     this.coinResidual = this.memory.zeros(1, this.limbs);
     this.list.push(this.coinResidual);
     this.bitList.push(...this.memory.zeros(1, 1));
-    for (const fold of this.waiting.splice(0)) this.scratch.scoped(() => fold(coin));
+    for (const fold of this.waiting.splice(0)) fold(coin);
   }
 
   /** Resolves only if all parties saw the same broadcasts, and all that was opened since the last check is right. */
@@ -144,10 +140,10 @@ export class Checker {
       sum,
       lists.map((list): Term => [1, list]),
     );
-    kernels.xorAnd(
-      bits,
-      openings.map((opening) => [opening.subarray(NONCE_WORDS, NONCE_WORDS + bits.length)]),
+    const shares = openings.map(
+      (opening) => [opening.subarray(NONCE_WORDS, NONCE_WORDS + bits.length)] as const,
     );
+    new Pass(bits.length).write([bits], [lazy.xorAnd(shares)]).run();
     return [bits, ...sum].every((words) => sameWords(words, this.memory.zeros(words.length, 1)[0]));
   }
 }

@@ -1,4 +1,4 @@
-import { bytesOf, kernels, type Words } from '../../../tensor/src';
+import { bytesOf, lazy, type KeyStream, type Plane, type Words } from '../../../tensor/src';
 import { COIN_PART_WORDS, coinPart, commitToCoinPart } from '../dealer/coin-commitments';
 import { SEED_BYTES } from '../dealer/layout';
 import { DIGEST_WORDS, digest, sameWords } from '../digest';
@@ -14,15 +14,13 @@ export class Coin {
     private readonly securityBits: number,
   ) {}
 
-  fieldCombiners(out: Words): Words {
-    kernels.expand(out, this.key, this.streams++, 0);
-    return out;
+  fieldCombiners(): KeyStream {
+    return { key: this.key, stream: this.streams++, start: 0 };
   }
 
-  ringCombiners(out: Words): Words {
-    this.fieldCombiners(out);
-    if (this.securityBits < 64) kernels.field(out, out, 0, this.securityBits);
-    return out;
+  ringCombiners(): Plane {
+    const words = lazy.stream(this.key, this.streams++, 0);
+    return this.securityBits < 64 ? lazy.field(words, 0, this.securityBits) : words;
   }
 }
 

@@ -1,6 +1,7 @@
-import type { Backend, Ring, Term, Words } from '../../../tensor/src';
+import type { Backend, Lazy, LazyTerm, Ring, Words } from '../../../tensor/src';
 import type { Costs } from '../engine';
 import type { Settings } from '../settings';
+import type { Half } from '../share';
 import type { Checker } from './checker';
 
 /** What stays the same for one party throughout a run. */
@@ -20,7 +21,7 @@ export interface Member {
 }
 
 /** To add a public c, party 0 adds c to its value share, and every party adds Δ_i·c to its tag. */
-export function publicTerms({ party, key }: Member, half: 'value' | 'tag', c: Ring): Term[] {
+export function publicTerms({ party, key }: Member, half: Half, c: Lazy): LazyTerm[] {
   if (half === 'tag') return [[1, c, key]];
   return party === 0 ? [[1, c]] : [];
 }

@@ -1,42 +1,41 @@
-import { kernels, rangeOf, type Arena, type Ring, type Words } from '../../../tensor/src';
-import { expandHalf, maskPosition } from '../dealer/layout';
+import { lazy, Row, type Lazy, type Plane, type Segment, type Words } from '../../../tensor/src';
+import { maskPosition, streamOf } from '../dealer/layout';
 import { piecesIn, type Piece, type Stored } from '../graph/piece';
 import type { Range } from '../graph/tiling';
-import type { Share } from '../share';
+import type { Half, LazyShare } from '../share';
 import { publicTerms, type Member } from './member';
 
-/** Reads runs of a task's input, whatever its form and however it is cut. What it gives is read-only. */
+/** Reads runs of a task's input, whatever its form and however it is cut. */
 export class Operand {
   constructor(
     private readonly stored: Stored,
     private readonly own: Member,
-    private readonly scratch: Arena,
   ) {}
 
-  value(range: Range): Ring {
-    return this.half('value', range);
+  share(range: Range): LazyShare {
+    return { value: this.half('value', range), tag: this.half('tag', range) };
   }
 
-  tag(range: Range): Ring {
-    return this.half('tag', range);
-  }
-
-  share(range: Range): Share {
-    return { value: this.value(range), tag: this.tag(range) };
+  half(half: Half, range: Range): Lazy {
+    if (this.stored.form !== 'masked') {
+      return this.limbs((limb) => this.joined(range, (piece) => piece.share![half][limb]));
+    }
+    const [mask, rest] = [this.mask(half, range), publicTerms(this.own, half, [this.opened(range)])];
+    return rest.length === 0 ? mask : lazy.sum(this.own.limbs, [[1, mask], ...rest]);
   }
 
   /** The public part of a masked value, or of a comparison's bits. */
-  opened(range: Range): Words {
-    return this.gather(range, 1, (piece) => [piece.opened!])[0];
+  opened(range: Range): Plane {
+    return this.joined(range, (piece) => piece.opened);
   }
 
   /** This party's share of a masked value's mask. */
-  mask(half: 'value' | 'tag', range: Range): Ring {
-    const { seed, limbs } = this.own;
-    const expand = (out: Ring, start: number): Ring =>
-      expandHalf(out, seed, half, maskPosition(this.stored.id, start));
-    if (half === 'value') return expand(this.scratch.ring(range.count, limbs), range.start);
-    return this.gather(range, limbs, (piece) => piece.maskTag, expand);
+  mask(half: Half, range: Range): Lazy {
+    return this.limbs((limb) => {
+      const stream = streamOf(maskPosition(this.stored.id), half, limb);
+      if (half === 'value') return lazy.stream(this.own.seed, stream, range.start);
+      return this.joined(range, (piece) => piece.maskTag?.[limb], stream);
+    });
   }
 
   /** A name for a run that never changes, by which a backend may remember it. */
@@ -44,39 +43,21 @@ export class Operand {
     return `${this.own.name} ${this.stored.id} ${what} ${start} ${count}`;
   }
 
-  private half(half: 'value' | 'tag', range: Range): Ring {
-    const { limbs } = this.own;
-    if (this.stored.form !== 'masked') return this.gather(range, limbs, (piece) => piece.share![half]);
-    if (half === 'value' && this.own.party !== 0) return this.mask(half, range);
-    const out = this.scratch.ring(range.count, limbs);
-    this.scratch.scoped(() => {
-      kernels.combine(out, [
-        [1, this.mask(half, range)],
-        ...publicTerms(this.own, half, [this.opened(range)]),
-      ]);
-    });
-    return out;
+  private limbs(plane: (limb: number) => Plane): Lazy {
+    return this.own.limbs === 1 ? [plane(0)] : [plane(0), plane(1)];
   }
 
-  /** A view if the run lies in one piece, else a copy. Where a piece holds nothing, `expand` fills in. */
-  private gather(
-    { start, count }: Range,
-    limbs: number,
-    held: (piece: Piece) => Ring | undefined,
-    expand?: (out: Ring, start: number) => void,
-  ): Ring {
-    const pieces = piecesIn(this.stored.pieces, start, count);
-    const only = pieces.length === 1 && held(pieces[0]);
-    if (only) return rangeOf(only, start - pieces[0].start, count);
-
-    const out = this.scratch.ring(count, limbs);
-    for (const piece of pieces) {
-      const first = Math.max(start, piece.start);
+  /** Where a piece holds nothing, this party's `stream` fills in. */
+  private joined({ start, count }: Range, held: (piece: Piece) => Words | undefined, stream?: number): Plane {
+    const segments: Segment[] = [];
+    for (const piece of piecesIn(this.stored.pieces, start, count)) {
+      const [words, first] = [held(piece), Math.max(start, piece.start)];
+      if (!words) continue;
       const length = Math.min(start + count, piece.start + piece.count) - first;
-      const [part, ring] = [rangeOf(out, first - start, length), held(piece)];
-      if (ring) rangeOf(ring, first - piece.start, length).forEach((limb, index) => part[index].set(limb));
-      else expand!(part, first);
+      const place = new Row(words, first - piece.start);
+      if (length === count) return place;
+      segments.push({ start: first - start, count: length, place });
     }
-    return out;
+    return lazy.join(segments, stream === undefined ? undefined : { key: this.own.seed, stream, start });
   }
 }

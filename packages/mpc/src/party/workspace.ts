@@ -1,9 +1,16 @@
 import {
   Arena,
+  inMemory,
   kernels,
+  lazy,
   lengthOf,
   limbsIn,
+  Pass,
   type Backend,
+  type Bits,
+  type Lazy,
+  type LazyTerm,
+  type Plane,
   type Ring,
   type Term,
   type Words,
@@ -14,8 +21,7 @@ import type { Delivery } from '../dealer/supply';
 import type { Task } from '../graph/plan';
 import type { Rounds } from '../primitives/primitive';
 import type { Settings } from '../settings';
-import type { Share, ShareTerm } from '../share';
-import { BitShares } from './bit-shares';
+import type { Half, LazyShare, Share, ShareTerm } from '../share';
 import type { Checker } from './checker';
 import { publicTerms, type Member } from './member';
 import { Operand } from './operand';
@@ -25,13 +31,14 @@ export class Workspace {
   readonly party: number;
   readonly settings: Settings;
   readonly limbs: number;
+  readonly seed: Uint8Array;
   readonly key: Ring;
+  readonly bitKey: Words;
   readonly backend: Backend;
   readonly checker: Checker;
   readonly scratch = new Arena();
   readonly inputs: readonly Operand[];
   readonly material: Material;
-  readonly bits: BitShares;
 
   /** `data` is this party's own input, if the task shares one. */
   constructor(
@@ -41,59 +48,68 @@ export class Workspace {
     private readonly data?: Float64Array,
   ) {
     ({ party: this.party, settings: this.settings, limbs: this.limbs } = own);
-    ({ key: this.key, backend: this.backend, checker: this.checker } = own);
-    this.inputs = task.inputs.map((stored) => new Operand(stored, own, this.scratch));
-    this.material = new Material(
-      task.layout!,
-      new Corrections(delivery?.words as Words, own.party),
-      own,
-      this.scratch,
-    );
-    this.bits = new BitShares(own, this.scratch);
+    ({ seed: this.seed, key: this.key, bitKey: this.bitKey } = own);
+    ({ backend: this.backend, checker: this.checker } = own);
+    this.inputs = task.inputs.map((stored) => new Operand(stored, own));
+    this.material = new Material(task.layout!, new Corrections(delivery?.words as Words, own.party), own);
   }
 
   ownInput(): Float64Array {
     return this.data!;
   }
 
-  /** Room for a temporary share. */
-  share(count: number, memory = this.scratch): Share {
-    return { value: memory.ring(count, this.limbs), tag: memory.ring(count, this.limbs) };
+  /** `count` elements of `x` as plain arrays, for a kernel that is not element-wise. They are read-only. */
+  load(x: Lazy, count: number): Ring {
+    return inMemory(x, count, this.scratch);
+  }
+
+  /** A copy of `x` that may be changed. */
+  copy(x: Lazy, count: number): Ring {
+    const ring = this.scratch.ring(count, x.length);
+    new Pass(count).write(ring, x).run();
+    return ring;
   }
 
   /** Room for a run of the result. */
-  output(index = 0): Share {
+  outputRoom(index = 0): Share {
     const piece = this.task.outputs[index];
-    return (piece.share = this.share(piece.count, piece.memory));
+    const half = (): Ring => piece.memory.ring(piece.count, this.limbs);
+    return (piece.share = { value: half(), tag: half() });
   }
 
-  outputOpened(words: Words, index = 0): void {
+  output({ value, tag }: LazyShare, index = 0): Share {
+    const room = this.outputRoom(index);
+    new Pass(lengthOf(room.value)).write(room.value, value).write(room.tag, tag).run();
+    return room;
+  }
+
+  outputOpened(words: Plane, index = 0): Words {
     const piece = this.task.outputs[index];
     piece.opened = piece.memory.words(piece.count);
-    piece.opened.set(words);
+    new Pass(piece.count).write([piece.opened], [words]).run();
+    return piece.opened;
   }
 
   /** Makes the result `opened + [mask]`. */
-  outputMasked(opened: Words): void {
+  outputMasked(opened: Plane): void {
     this.outputOpened(opened);
     const [[piece], tag] = [this.task.outputs, this.material.maskCorrection()];
     if (!tag) return;
     piece.maskTag = piece.memory.ring(piece.count, this.limbs);
-    piece.maskTag.forEach((limb, index) => limb.set(tag[index]));
+    new Pass(piece.count).write(piece.maskTag, tag).run();
   }
 
-  publicTerms(half: 'value' | 'tag', c: Ring): Term[] {
+  publicTerms(half: Half, c: Lazy): LazyTerm[] {
     return publicTerms(this.own, half, c);
   }
 
-  /** `out = Σ terms + plus`, for a public `plus`. */
-  linear(out: Share, terms: readonly ShareTerm[], plus?: Ring): void {
-    for (const half of ['value', 'tag'] as const) {
-      const halves = terms.map(([sign, x, factor]): Term =>
-        factor ? [sign, x[half], factor] : [sign, x[half]],
-      );
-      kernels.combine(out[half], plus ? [...halves, ...this.publicTerms(half, plus)] : halves);
-    }
+  /** `Σ terms + plus`, for a public `plus`. */
+  linear(terms: readonly ShareTerm[], plus?: Lazy): LazyShare {
+    const sum = (half: Half): Lazy => {
+      const halves = terms.map((term): LazyTerm => [term[0], term[1][half], term[2]]);
+      return lazy.sum(this.limbs, plus ? halves.concat(this.publicTerms(half, plus)) : halves);
+    };
+    return { value: sum('value'), tag: sum('tag') };
   }
 
   /** Opens all k+s bits of a masked value, in place. The caller must leave a residual for it. */
@@ -105,15 +121,21 @@ export class Workspace {
     return value;
   }
 
-  /** Opens a masked value, and leaves its residual for the check. The share is used up. */
-  *open({ value, tag }: Share): Rounds<Ring> {
-    const opened = yield* this.openUnchecked(value);
-    kernels.combine(tag, [
+  /** Opens a masked value, and leaves its residual for the check, which reads the result again. */
+  *open({ value, tag }: LazyShare, count: number): Rounds<Ring> {
+    const opened = yield* this.openUnchecked(this.copy(value, count));
+    const differences = lazy.sum(this.limbs, [
       [1, tag],
       [-1, opened, this.key],
     ]);
-    this.checker.addOpening(tag);
+    this.checker.addOpening(count, differences);
     return opened;
+  }
+
+  /** Opens masked bits, in place. The caller must leave a residual for them. */
+  *openBitsUnchecked(bits: Bits): Rounds {
+    const received = yield { parts: [bits], words: bits.length };
+    new Pass(bits.length).write([bits], [lazy.xorAnd([bits, ...received].map((share) => [share]))]).run();
   }
 
   timed(what: 'tagSeconds' | 'outputSeconds', work: () => void): void {
@@ -127,11 +149,13 @@ export class Workspace {
     this.scratch.release();
     this.delivery?.release();
     for (const piece of this.task.outputs) {
-      if (piece.kept) piece.memory.releaseAfter(piece);
-      else if (piece.readers === 0) piece.memory.release();
+      if (!piece.freeIfSpent() && piece.keeper) piece.memory.releaseAfter(piece);
     }
     for (const { pieces } of this.task.inputs) {
-      for (const piece of pieces) if (--piece.readers === 0 && !piece.kept) piece.memory.release();
+      for (const piece of pieces) {
+        piece.readers--;
+        piece.freeIfSpent();
+      }
     }
   }
 }

@@ -1,6 +1,6 @@
 // The shape of a comparison: which digits are looked up, and which AND gates merge them into r > c.
 
-export const DIGIT_BITS = 3;
+const DIGIT_BITS = 3;
 
 /** Secret bits are numbered signals. A span of digits that includes the lowest has no use for `equal`. */
 interface Span {
@@ -31,6 +31,7 @@ export interface Level {
 }
 
 export interface Circuit {
+  readonly width: number;
   readonly digits: readonly Digit[];
   readonly tableRows: number;
   readonly levels: readonly Level[];
@@ -108,7 +109,7 @@ function build(width: number, kinship: Kinship): Circuit {
 
   const results = kinship.map((_, threshold) => span(0, digits.length, threshold).greater);
   const gateCount = levels.reduce((count, level) => count + level.gates.length, 0);
-  return { digits, tableRows, levels, maskRows, gateCount, results };
+  return { width, digits, tableRows, levels, maskRows, gateCount, results };
 }
 
 const MOST_CACHED = 256;

@@ -8,14 +8,23 @@
 //
 // The result is the masked value D + [M], whose full tags cost no product: that is OptMAC. Truncating it
 // needs no further opening: that is OptMAC with truncation.
-import { kernels, rangeOf, type Nest, type Ring, type Term } from '../../../tensor/src';
-import { onOwnRuns, ranges, reach, slabs, TILE, type Range } from '../graph/tiling';
+import {
+  kernels,
+  lazy,
+  rangeOf,
+  rowsOf,
+  type Lazy,
+  type LazyTerm,
+  type Nest,
+  type Ring,
+} from '../../../tensor/src';
+import { fillsOnce, reach, slabs, TILE, type Range } from '../graph/tiling';
 import type { Coin } from '../party/coins';
 import type { Workspace } from '../party/workspace';
-import { limbsOf } from '../share';
+import { limbsOf, type Half } from '../share';
 import { compressibleLoop, compression, type Compression } from './compress';
 import type { Job, Primitive, Tile } from './primitive';
-import { addCrossTerms, dealTriple, productTiles, simulateProduct } from './product';
+import { addCrossTerms, dealTriple, elementWiseProduct, productTiles, simulateProduct } from './product';
 
 export interface CompactProduct {
   readonly op: 'compactProduct';
@@ -25,58 +34,56 @@ export interface CompactProduct {
 }
 
 /** The terms of D, or of its tag, that are not products. */
-function linearTerms(job: Job<CompactProduct>, half: 'value' | 'tag', range: Range, work: Workspace): Term[] {
-  const terms: Term[] = [
-    [1, work.material.half(half, 'C', range)],
-    [-1, work.material.half(half, 'mask', range)],
+function linearTerms(job: Job<CompactProduct>, half: Half, range: Range, work: Workspace): LazyTerm[] {
+  const terms: LazyTerm[] = [
+    [1, work.material.half(half, 'C', range.start)],
+    [-1, work.material.half(half, 'mask', range.start)],
   ];
   if (job.addend === undefined) return terms;
   const start = job.addend + job.start + range.start;
-  return [...terms, [1, work.inputs[2][half]({ start, count: range.count })]];
+  return [...terms, [1, work.inputs[2].half(half, { start, count: range.count })]];
 }
 
-/** Runs `nest` with `a` supplied in slabs that stay in the cache. */
-function inSlabs(nest: Nest, work: Workspace, step: (range: Range, nest: Nest) => void): void {
+/** `out += a · b` over the nest, with `a` computed in slabs that stay in the cache. */
+function addInSlabs(out: Ring, a: (range: Range) => Lazy, b: Ring, nest: Nest, work: Workspace): void {
   for (const part of slabs(nest, 'a', TILE)) {
-    work.scratch.scoped(() => step(reach(part, 'a'), { ...part, a: onOwnRuns(part).a }));
+    const range = reach(part, 'a');
+    work.scratch.scoped(() => {
+      kernels.contract(out, work.load(a(range), range.count), b, { ...part, a: part.a - range.start });
+    });
   }
 }
 
 function residuals(job: Job<CompactProduct>, plan: Compression, D: Ring, coin: Coin, work: Workspace): Ring {
   const { scratch, limbs, key } = work;
-  const chi = [coin.ringCombiners(scratch.words(plan.combiners))];
+  const chi = work.load([coin.ringCombiners()], plan.combiners);
   const [compressed, other] = [work.inputs[plan.operand], work.inputs[1 - plan.operand]];
 
   const [opened, tag] = [scratch.zeros(plan.operandSize, limbs), scratch.zeros(plan.operandSize, limbs)];
-  inSlabs(plan.ofOperand, work, (range, nest) => {
-    kernels.contract(opened, [compressed.opened(range)], chi, nest);
-    kernels.contract(tag, compressed.mask('tag', range), chi, nest);
-  });
+  addInSlabs(opened, (range) => [compressed.opened(range)], chi, plan.ofOperand, work);
+  addInSlabs(tag, (range) => compressed.mask('tag', range), chi, plan.ofOperand, work);
   kernels.combine(tag, [
     [1, tag],
     [1, opened, key],
   ]);
 
   const sigma = scratch.zeros(plan.residualSize, limbs);
-  inSlabs(plan.product, work, (range, nest) => {
-    kernels.contract(sigma, other.mask('tag', range), opened, nest);
-    kernels.contract(sigma, [other.opened(range)], tag, nest);
-  });
-  inSlabs(plan.ofOutput, work, (range, nest) => {
-    const rest = scratch.ring(range.count, limbs);
-    kernels.combine(rest, [
-      ...linearTerms(job, 'tag', range, work),
-      [-1, rangeOf(D, range.start, range.count), key],
-    ]);
-    kernels.contract(sigma, rest, chi, nest);
-  });
+  const rest = (range: Range): Lazy =>
+    lazy.sum(limbs, [...linearTerms(job, 'tag', range, work), [-1, rowsOf(D, range.start), key]]);
+  addInSlabs(sigma, (range) => other.mask('tag', range), opened, plan.product, work);
+  addInSlabs(sigma, (range) => [other.opened(range)], tag, plan.product, work);
+  addInSlabs(sigma, rest, chi, plan.ofOutput, work);
   return sigma;
 }
 
+/** Tiling may leave a part no loop to compress along, and a product that sums nothing has no work to save. */
+const compressedLoop = ({ nest, count }: Job<CompactProduct>): number | undefined =>
+  fillsOnce(nest, count) ? undefined : compressibleLoop(nest, count);
+
 /** The residuals that a tile adds to the list, besides its round's one. */
-export function residualCount({ nest, count }: Job<CompactProduct>): number {
-  const index = compressibleLoop(nest, count);
-  return index === undefined ? 0 : count / nest.loops[index].size;
+export function residualCount(job: Job<CompactProduct>): number {
+  const index = compressedLoop(job);
+  return index === undefined ? 0 : job.count / job.nest.loops[index].size;
 }
 
 export const compactProduct: Primitive<CompactProduct> = {
@@ -94,32 +101,26 @@ export const compactProduct: Primitive<CompactProduct> = {
   messages: ({ count }, settings) => [count * limbsOf(settings)],
 
   deal(job, dealing) {
-    dealing.scratch.scoped(() => dealing.random('mask'));
+    dealing.random('mask');
     dealTriple(job, dealing);
   },
 
   *run(job, work) {
     const { nest, count } = job;
-    const uncrossed = (half: 'value' | 'tag'): Ring => {
-      const sum = work.scratch.ring(count, work.limbs);
-      for (const range of ranges(count)) {
-        const part = rangeOf(sum, range.start, range.count);
-        work.scratch.scoped(() => kernels.combine(part, linearTerms(job, half, range, work)));
-      }
+    const rest = (half: Half): LazyTerm[] => linearTerms(job, half, { start: 0, count }, work);
+    const halfOfD = (half: Half): Ring => {
+      const sum = work.copy(lazy.sum(work.limbs, rest(half)), count);
+      addCrossTerms(sum, half, nest, work);
       return sum;
     };
-    const value = uncrossed('value');
-    addCrossTerms(value, 'value', nest, work);
 
-    const index = compressibleLoop(nest, count);
+    const index = compressedLoop(job);
     if (index === undefined) {
-      // Tiling left this part no loop to compress along.
-      const tag = uncrossed('tag');
-      addCrossTerms(tag, 'tag', nest, work);
-      work.outputMasked((yield* work.open({ value, tag }))[0]);
+      const share = elementWiseProduct(job, rest, work) ?? { value: halfOfD('value'), tag: halfOfD('tag') };
+      work.outputMasked((yield* work.open(share, count))[0]);
       return;
     }
-    const D = yield* work.openUnchecked(value);
+    const D = yield* work.openUnchecked(halfOfD('value'));
     work.outputMasked(D[0]);
     work.checker.afterCoin((coin) => {
       work.timed('tagSeconds', () => {

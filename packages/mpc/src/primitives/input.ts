@@ -1,5 +1,5 @@
 // Input: the dealer tells the owner B mod 2^k and deals [B]; the owner broadcasts U = X − B mod 2^k.
-import { kernels } from '../../../tensor/src';
+import { kernels, lazy } from '../../../tensor/src';
 import { elementTiles, type Primitive, type Rounds } from './primitive';
 
 /** The data itself is never part of an operation, since the dealer sees those. */
@@ -25,17 +25,14 @@ export const input: Primitive<Input> = {
       work.outputMasked(U);
       return;
     }
-    const U = work.scratch.words(count);
-    kernels.encode([U], work.ownInput().subarray(start, start + count), bits);
-    kernels.combine(
-      [U],
-      [
-        [1, [U]],
-        [-1, [work.material.told('B')]],
-      ],
-    );
+    const X = work.scratch.ring(count, 1);
+    kernels.encode(X, work.ownInput().subarray(start, start + count), bits);
+    const [difference] = lazy.sum(1, [
+      [1, X],
+      [-1, [work.material.told('B')]],
+    ]);
     // The owner's B masks k bits only, so nothing above them may be sent.
-    kernels.field(U, U, 0, work.settings.ring);
+    const [U] = work.load([lazy.field(difference, 0, work.settings.ring)], count);
     yield { parts: [U], words: count, from: owner };
     work.outputMasked(U);
   },

@@ -1,18 +1,22 @@
 // Linear operations. Each party applies the same map to its value shares and to its tags.
 import {
+  inMemory,
   kernels,
+  lazy,
   lengthOf,
+  Pass,
   rangeOf,
   scalar,
   type Arena,
   type Around,
   type Backend,
+  type Lazy,
+  type LazyTerm,
   type Nest,
   type Ring,
-  type Term,
   type Words,
 } from '../../../tensor/src';
-import { onOwnRuns, reach, stepsIn, TILE, tileNest, type Range } from '../graph/tiling';
+import { fillsOnce, onOwnRuns, reach, stepsIn, TILE, tileNest, type Range } from '../graph/tiling';
 import { elementTiles, type Primitive, type Tile } from './primitive';
 
 interface Numbers {
@@ -55,10 +59,16 @@ interface Side {
   readonly backend: Backend;
   /** Limbs of a public factor. One is enough beside shares, which have meaning only mod 2^k. */
   readonly publicLimbs: number;
-  read(input: number, range: Range): Ring;
+  read(input: number, range: Range): Lazy;
   /** The terms that add a public number. */
-  plus(value: Ring): Term[];
+  plus(value: Ring): LazyTerm[];
 }
+
+const load = (side: Side, input: number, range: Range): Ring =>
+  inMemory(side.read(input, range), range.count, side.scratch);
+
+const assign = (out: Ring, terms: readonly LazyTerm[]): void =>
+  new Pass(lengthOf(out)).write(out, lazy.sum(out.length, terms)).run();
 
 function linearMap<Op>(
   split: Primitive<Op>['split'],
@@ -68,10 +78,10 @@ function linearMap<Op>(
     form: 'share',
     split,
     run(job, work) {
-      const out = work.output();
+      const out = work.outputRoom();
       const { scratch, backend } = work;
       for (const half of ['value', 'tag'] as const) {
-        const read: Side['read'] = (input, range) => work.inputs[input][half](range);
+        const read: Side['read'] = (input, range) => work.inputs[input].half(half, range);
         const plus: Side['plus'] = (value) => work.publicTerms(half, value);
         scratch.scoped(() =>
           apply(job, out[half], job.start, { scratch, backend, publicLimbs: 1, read, plus }),
@@ -97,14 +107,13 @@ function encoded({ data, bits }: Numbers, { start, count }: Range, side: Side): 
 export const constant = linearMap<Constant>(
   (_, size) => elementTiles(size, []),
   (numbers, out, start, side) => {
-    kernels.combine(out, side.plus(encoded(numbers, { start, count: lengthOf(out) }, side)));
+    assign(out, side.plus(encoded(numbers, { start, count: lengthOf(out) }, side)));
   },
 );
 
 export const words = linearMap<RawWords>(
   (_, size) => elementTiles(size, []),
-  (operation, out, start, side) =>
-    kernels.combine(out, side.plus(rangeOf([operation.words], start, lengthOf(out)))),
+  (operation, out, start, side) => assign(out, side.plus(rangeOf([operation.words], start, lengthOf(out)))),
 );
 
 export const combine = linearMap<Combine>(
@@ -115,23 +124,13 @@ export const combine = linearMap<Combine>(
     ),
   ({ terms, plus }, out, start, side) => {
     const integer = (value: number): Ring => scalar(BigInt(value), side.publicLimbs);
-    const scaled = terms.map(({ offset, times }, input): Term => {
+    const scaled = terms.map(({ offset, times }, input): LazyTerm => {
       const x = side.read(input, { start: offset + start, count: lengthOf(out) });
       return times === 1 || times === -1 ? [times, x] : [1, x, integer(times)];
     });
-    kernels.combine(out, plus === 0 ? scaled : [...scaled, ...side.plus(integer(plus))]);
+    assign(out, plus === 0 ? scaled : [...scaled, ...side.plus(integer(plus))]);
   },
 );
-
-/** Whether a nest writes each of `count` elements exactly once. */
-function fillsOnce({ loops }: Nest, count: number): boolean {
-  let covered = 1;
-  for (const loop of loops.filter(({ size }) => size !== 1).sort((x, y) => x.out - y.out)) {
-    if (loop.out !== covered) return false;
-    covered *= loop.size;
-  }
-  return covered === count;
-}
 
 export const move = linearMap<Move>(
   ({ nests }, size): Tile<Move>[] => {
@@ -148,7 +147,7 @@ export const move = linearMap<Move>(
     if (accumulate) kernels.combine(out, []);
     nests.forEach((nest, input) => {
       side.scratch.scoped(() =>
-        kernels.move(out, side.read(input, reach(nest, 'a')), onOwnRuns(nest), accumulate),
+        kernels.move(out, load(side, input, reach(nest, 'a')), onOwnRuns(nest), accumulate),
       );
     });
   },
@@ -169,7 +168,7 @@ export const scale = linearMap<Scale>(
   (operation, out, _, side) => {
     const { nest } = operation;
     kernels.combine(out, []);
-    const [x, factors] = [side.read(0, reach(nest, 'a')), encoded(operation, reach(nest, 'b'), side)];
+    const [x, factors] = [load(side, 0, reach(nest, 'a')), encoded(operation, reach(nest, 'b'), side)];
     side.backend.contract(out, x, factors, onOwnRuns(nest));
   },
 );
@@ -188,16 +187,14 @@ export const take = linearMap<Take>(
     const { offset, around, indices } = operation;
     const { outer, size, inner } = around;
     if (indices.length * (inner + CALL_COST) >= size * inner) {
-      kernels.take(out, side.read(0, runOf(operation)), indices, around);
+      kernels.take(out, load(side, 0, runOf(operation)), indices, around);
       return;
     }
     // A batch from a data set: leave the other rows unexpanded.
     for (let row = 0; row < outer * indices.length; row++) {
       const start =
         offset + (Math.floor(row / indices.length) * size + indices[row % indices.length]) * inner;
-      side.scratch.scoped(() => {
-        kernels.combine(rangeOf(out, row * inner, inner), [[1, side.read(0, { start, count: inner })]]);
-      });
+      assign(rangeOf(out, row * inner, inner), [[1, side.read(0, { start, count: inner })]]);
     }
   },
 );
@@ -207,11 +204,11 @@ export const put = linearMap<Put>(
   (operation, out, _, side) => {
     const { indices, around } = operation;
     kernels.combine(out, []);
-    kernels.put(out, side.read(0, runOf(operation, indices.length)), indices, around);
+    kernels.put(out, load(side, 0, runOf(operation, indices.length)), indices, around);
   },
 );
 
 export const scan = linearMap<Scan>(
   (operation, size) => [{ start: 0, count: size, reads: [runOf(operation)] }],
-  (operation, out, _, side) => kernels.scan(out, side.read(0, runOf(operation)), operation.around),
+  (operation, out, _, side) => kernels.scan(out, load(side, 0, runOf(operation)), operation.around),
 );

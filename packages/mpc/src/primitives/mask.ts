@@ -17,14 +17,11 @@ export const mask: Primitive<Mask> = {
   },
 
   *run(job, work) {
-    const E = work.share(job.count);
-    work.scratch.scoped(() =>
-      work.linear(E, [
-        [1, work.inputs[0].share(job)],
-        [-1, work.material.share('mask')],
-      ]),
-    );
-    const [low] = yield* work.open(E);
+    const E = work.linear([
+      [1, work.inputs[0].share(job)],
+      [-1, work.material.share('mask')],
+    ]);
+    const [low] = yield* work.open(E, job.count);
     work.outputMasked(low);
   },
 

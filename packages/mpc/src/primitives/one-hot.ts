@@ -1,6 +1,6 @@
 // One-hot rows, with no message. For a masked x = E + [A] and a power of two P, the dealer deals the
 // row with its 1 at A mod P, and each party rotates its share by E. P divides 2^k, so the 1 lands at x.
-import { kernels, rangeOf, scalar, type Arena, type Ring, type Words } from '../../../tensor/src';
+import { inMemory, kernels, rangeOf, scalar, type Arena, type Ring, type Words } from '../../../tensor/src';
 import { ranges, TILE } from '../graph/tiling';
 import type { Job, Primitive } from './primitive';
 
@@ -36,20 +36,19 @@ export const oneHot: Primitive<OneHot> = {
   needs: ({ count, classes }) => ({ rows: { kind: 'chosen', count: (count / classes) * periodOf(classes) } }),
 
   deal(job, dealing) {
-    const [A, period] = [dealing.mask(job.inputs[0], inputRange(job)), periodOf(job.classes)];
+    const [{ start, count }, period] = [inputRange(job), periodOf(job.classes)];
+    const [A] = inMemory([dealing.mask(job.inputs[0], start)], count, dealing.scratch);
     const rows = dealing.scratch.ring(A.length * period, 1);
     unitRows(rows, A, period, dealing.scratch);
     dealing.give('rows', rows[0]);
   },
 
   run(job, work) {
-    const [out, rows, E] = [
-      work.output(),
-      work.material.share('rows'),
-      work.inputs[0].opened(inputRange(job)),
-    ];
-    kernels.rotate(out.value, rows.value, E, periodOf(job.classes));
-    kernels.rotate(out.tag, rows.tag, E, periodOf(job.classes));
+    const [out, range, period] = [work.outputRoom(), inputRange(job), periodOf(job.classes)];
+    const [E] = work.load([work.inputs[0].opened(range)], range.count);
+    for (const half of ['value', 'tag'] as const) {
+      kernels.rotate(out[half], work.load(work.material.half(half, 'rows'), range.count * period), E, period);
+    }
   },
 
   simulate({ offset, classes }, [x], clear) {

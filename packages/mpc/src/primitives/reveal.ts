@@ -1,6 +1,6 @@
 // Reveal. The bits of a share above the k-th carry traces of earlier values, so they are always masked.
 // The caller checks before this opening and after it, and only then reads the result.
-import { kernels, rangeOf, scalar } from '../../../tensor/src';
+import { lazy, rangeOf, scalar, type LazyTerm } from '../../../tensor/src';
 import type { Needs } from '../dealer/layout';
 import { limbsOf } from '../share';
 import { elementTiles, type Primitive } from './primitive';
@@ -29,21 +29,13 @@ export const reveal: Primitive<Reveal> = {
   *run({ offset, start, count, to }, work) {
     const x = work.inputs[0].share({ start: offset + start, count });
     const factor = to === undefined ? scalar(1n << BigInt(work.settings.ring), work.limbs) : undefined;
-    const hidden = work.share(count);
-    work.linear(hidden, [
+    const hidden = work.linear([
       [1, x],
       [1, work.material.share('rho'), factor],
     ]);
-    const [low] = yield* work.open(hidden);
-    if (to === work.party)
-      kernels.combine(
-        [low],
-        [
-          [1, [low]],
-          [-1, [work.material.told('known')]],
-        ],
-      );
-    work.outputOpened(low);
+    const result: LazyTerm[] = [[1, yield* work.open(hidden, count)]];
+    if (to === work.party) result.push([-1, [work.material.told('known')]]);
+    work.outputOpened(lazy.sum(1, result)[0]);
   },
 
   simulate({ offset }, [x], clear) {

@@ -4,12 +4,12 @@
 //     [b·z] = base·[b] + b′·[m] + (1 − 2b′)·[λ·m].
 //
 // For z = E + [A], m is A. Looking through a truncation, m is wrap·msb(r) − (r >> f).
-import { kernels, rangeOf, type Words } from '../../../tensor/src';
+import { kernels, lazy, rangeOf, type Lazy, type Plane } from '../../../tensor/src';
 import type { Needs } from '../dealer/layout';
-import type { Share } from '../share';
+import type { LazyShare } from '../share';
 import { flips, signs } from './compare';
 import { elementTiles, type Primitive } from './primitive';
-import { maskParts, publicParts, type Shifted } from './truncate';
+import { maskParts, maskTerms, publicParts, type Shifted } from './truncate';
 
 export interface Select extends Shifted {
   readonly op: 'select';
@@ -26,17 +26,15 @@ export const select: Primitive<Select> = {
   },
 
   deal(job, dealing) {
-    const { start, count, inputs } = job;
-    const lambda = [flips(inputs[0], { start: job.bit + start, count }, dealing)];
-    const giveFlipped = (name: string, value: Words): void => {
-      kernels.combine([value], [[1, [value], lambda]]);
-      dealing.give(name, value);
-    };
+    const { start, inputs } = job;
+    const lambda = [flips(inputs[0], job.bit + start, dealing)];
+    const giveFlipped = (name: string, value: Plane): void =>
+      dealing.give(name, lazy.sum(1, [[1, [value], lambda]])[0]);
     if (job.shift === 0) {
-      giveFlipped('flipMask', dealing.mask(inputs[1], { start: job.offset + start, count }));
+      giveFlipped('flipMask', dealing.mask(inputs[1], job.offset + start));
       return;
     }
-    const { high, top } = maskParts(job, inputs[1], job, dealing);
+    const { high, top } = maskParts(job, inputs[1], dealing);
     dealing.give('high', high);
     dealing.give('top', top);
     giveFlipped('flipHigh', high);
@@ -48,32 +46,24 @@ export const select: Primitive<Select> = {
     const [bits, value] = work.inputs;
     const bitRange = { start: job.bit + start, count };
     const [b, flipped] = [bits.share(bitRange), bits.opened(bitRange)];
-    const finish = (base: Words, m: Share, flipM: Share): void => {
-      work.linear(work.output(), [
-        [1, b, [base]],
+    const finish = (base: Lazy, m: LazyShare, flipM: LazyShare): void => {
+      const product = work.linear([
+        [1, b, base],
         [1, m, [flipped]],
-        [1, flipM, signs(flipped, work.scratch)],
+        [1, flipM, signs(flipped)],
       ]);
+      work.output(product);
     };
 
     if (job.shift === 0) {
       const range = { start: job.offset + start, count };
       const A = { value: value.mask('value', range), tag: value.mask('tag', range) };
-      finish(value.opened(range), A, work.material.share('flipMask'));
+      finish([value.opened(range)], A, work.material.share('flipMask'));
       return;
     }
-    const { base, wrap } = publicParts(job, value, job, work);
-    const fromMask = (high: string, top: string): Share => {
-      const m = work.share(count);
-      work.scratch.scoped(() =>
-        work.linear(m, [
-          [-1, work.material.share(high)],
-          [1, work.material.share(top), wrap],
-        ]),
-      );
-      return m;
-    };
-    finish(base[0], fromMask('high', 'top'), fromMask('flipHigh', 'flipTop'));
+    const { base, wrap } = publicParts(job, value, work.settings);
+    const fromMask = (high: string, top: string): LazyShare => work.linear(maskTerms(high, top, wrap, work));
+    finish(base, fromMask('high', 'top'), fromMask('flipHigh', 'flipTop'));
   },
 
   simulate(operation, [bits], clear) {

@@ -4,11 +4,13 @@
 //
 // The last term undoes the wrap of d, which is known because z + 2^(k−2) has a clear top bit. What is left
 // is the carry out of the low f bits, which rounds up with the probability of the fraction dropped.
-import { kernels, scalar, type Ring, type Words } from '../../../tensor/src';
+import { lazy, scalar, type Lazy, type Plane, type Ring } from '../../../tensor/src';
 import type { Dealing } from '../dealer/dealing';
 import type { Range } from '../graph/tiling';
 import type { Operand } from '../party/operand';
 import type { Workspace } from '../party/workspace';
+import type { Settings } from '../settings';
+import type { ShareTerm } from '../share';
 import { elementTiles, type Primitive } from './primitive';
 
 /** A run of a masked input, to be read as truncated by `shift` bits. */
@@ -19,48 +21,46 @@ export interface Shifted {
 
 export type Truncate = { readonly op: 'truncate' } & Shifted;
 
-const powerOfTwo = (exponent: number): Ring => scalar(1n << BigInt(exponent), 1);
+const POWERS_OF_TWO: Ring[] = Array.from({ length: 64 }, (_, exponent) => scalar(1n << BigInt(exponent), 1));
 
 /** The dealer's side: `r >> shift` and `msb(r)`. */
 export function maskParts(
-  { offset, shift }: Shifted,
+  { offset, shift, start }: Shifted & Range,
   id: number,
-  { start, count }: Range,
   dealing: Dealing,
-): { high: Words; top: Words } {
+): { high: Plane; top: Plane } {
   const k = dealing.settings.ring;
-  const [high, top] = [dealing.mask(id, { start: offset + start, count }), dealing.scratch.words(count)];
-  kernels.combine([high], [[-1, [high]]]);
-  kernels.field(top, high, k - 1, 1);
-  kernels.field(high, high, shift, k - shift);
-  return { high, top };
+  const [r] = lazy.sum(1, [[-1, [dealing.mask(id, offset + start)]]]);
+  return { high: lazy.field(r, shift, k - shift), top: lazy.field(r, k - 1, 1) };
 }
 
 /** The parties' side: `(d >> shift) − 2^(k−2−shift)`, and the factor of `[msb(r)]`. */
 export function publicParts(
-  { offset, shift }: Shifted,
+  { offset, shift, start, count }: Shifted & Range,
   operand: Operand,
-  { start, count }: Range,
-  { scratch, settings }: Workspace,
-): { base: Ring; wrap: Ring } {
-  const k = settings.ring;
-  const [base, wrap] = [scratch.ring(count, 1), scratch.ring(count, 1)];
-  kernels.combine(base, [
+  { ring: k }: Settings,
+): { base: Lazy; wrap: Lazy } {
+  const [d] = lazy.sum(1, [
     [1, [operand.opened({ start: offset + start, count })]],
-    [1, powerOfTwo(k - 2)],
+    [1, POWERS_OF_TWO[k - 2]],
   ]);
-  kernels.field(wrap[0], base[0], k - 1, 1);
-  kernels.combine(wrap, [
-    [1, powerOfTwo(k - shift)],
-    [-1, wrap, powerOfTwo(k - shift)],
+  const base = lazy.sum(1, [
+    [1, [lazy.field(d, shift, k - shift)]],
+    [-1, POWERS_OF_TWO[k - 2 - shift]],
   ]);
-  kernels.field(base[0], base[0], shift, k - shift);
-  kernels.combine(base, [
-    [1, base],
-    [-1, powerOfTwo(k - 2 - shift)],
+  const period = POWERS_OF_TWO[k - shift] ?? scalar(0n, 1);
+  const wrap = lazy.sum(1, [
+    [1, period],
+    [-1, [lazy.field(d, k - 1, 1)], period],
   ]);
   return { base, wrap };
 }
+
+/** The part of a truncation that comes from its mask, from the dealer's shares of these names. */
+export const maskTerms = (high: string, top: string, wrap: Lazy, { material }: Workspace): ShareTerm[] => [
+  [-1, material.share(high)],
+  [1, material.share(top), wrap],
+];
 
 export const truncate: Primitive<Truncate> = {
   form: 'share',
@@ -68,21 +68,14 @@ export const truncate: Primitive<Truncate> = {
   needs: ({ count }) => ({ high: { kind: 'chosen', count }, top: { kind: 'chosen', count } }),
 
   deal(job, dealing) {
-    const { high, top } = maskParts(job, job.inputs[0], job, dealing);
+    const { high, top } = maskParts(job, job.inputs[0], dealing);
     dealing.give('high', high);
     dealing.give('top', top);
   },
 
   run(job, work) {
-    const { base, wrap } = publicParts(job, work.inputs[0], job, work);
-    work.linear(
-      work.output(),
-      [
-        [-1, work.material.share('high')],
-        [1, work.material.share('top'), wrap],
-      ],
-      base,
-    );
+    const { base, wrap } = publicParts(job, work.inputs[0], work.settings);
+    work.output(work.linear(maskTerms('high', 'top', wrap, work), base));
   },
 
   simulate: (operation, _, clear) => clear.copy(clear.truncated(0, operation, clear.size)),

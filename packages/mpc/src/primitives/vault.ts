@@ -1,6 +1,6 @@
 // The mask B of a checkpoint: the sum of one stream from each party's seed for that checkpoint. Stored
 // values are P = W − B, so the dealer can deal [B] again under a later run's key without ever seeing P.
-import { bytesOf, CompactTagError, kernels, type Term, type Words } from '../../../tensor/src';
+import { bytesOf, CompactTagError, kernels, lazy, type LazyTerm, type Words } from '../../../tensor/src';
 import type { DealerState, Dealing } from '../dealer/dealing';
 import { SEED_BYTES, vaultPosition, type Needs } from '../dealer/layout';
 import { DIGEST_WORDS, digest } from '../digest';
@@ -74,19 +74,14 @@ export const vaultMask: Primitive<VaultMask> = {
   split: (_, size) => elementTiles(size, []),
   needs: ({ count }) => ({ B: { kind: 'chosen', count } }),
 
-  deal({ vault, tensor, start, count }, dealing) {
-    const streams = dealing.state.vaults.get(vault)!.map((seed): Term => {
-      const words = dealing.scratch.words(count);
-      kernels.expand(words, seed, tensor, start);
-      return [1, [words]];
-    });
-    const B = dealing.scratch.words(count);
-    kernels.combine([B], streams);
-    dealing.give('B', B);
+  deal({ vault, tensor, start }, dealing) {
+    const seeds = dealing.state.vaults.get(vault)!;
+    const streams = seeds.map((seed): LazyTerm => [1, [lazy.stream(seed, tensor, start)]]);
+    dealing.give('B', lazy.sum(1, streams)[0]);
   },
 
   run(_, work) {
-    work.linear(work.output(), [[1, work.material.share('B')]]);
+    work.output(work.material.share('B'));
   },
 
   simulate() {

@@ -5,19 +5,21 @@ INLINE u64 bitsFrom(const u64* bits, Index i) { return bits[size_t(i) / 64] >> (
 
 template <bool gated>
 FLATTEN void xorTerms(u64* out, Index length, const Term* terms, Index count) {
-  forGroups(length, [&](auto group) {
+  forGroups<2 * GROUP>(length, [&](auto group) {
     constexpr int SIZE = decltype(group)::SIZE;
     Vec sum[SIZE] = {}, a[SIZE], b[SIZE];
     for (const Term* term = terms; term < terms + count; term++) {
+      const u64* mask = term->b.ring.low;
       group.read(a, term->a.ring.low, term->a.repeated);
-      if (const u64* mask = term->b.ring.low; mask && gated) {
+      if (!mask) {
+        UNROLLED_FOR (int v = 0; v < SIZE; v++) sum[v] ^= a[v];
+      } else if (gated) {
         const u64 bits = bitsFrom(mask, group.start);
-        UNROLLED_FOR (int v = 0; v < SIZE; v++) a[v] = keepLanes(a[v], bits >> v * LANES);
-      } else if (mask) {
+        UNROLLED_FOR (int v = 0; v < SIZE; v++) sum[v] = xorWhere(sum[v], a[v], bits >> v * LANES);
+      } else {
         group.read(b, mask, term->b.repeated);
-        UNROLLED_FOR (int v = 0; v < SIZE; v++) a[v] &= b[v];
+        UNROLLED_FOR (int v = 0; v < SIZE; v++) sum[v] ^= a[v] & b[v];
       }
-      UNROLLED_FOR (int v = 0; v < SIZE; v++) sum[v] ^= a[v];
     }
     UNROLLED_FOR (int v = 0; v < SIZE; v++) store(out + group.start + v * LANES, sum[v], group.lanes);
   });

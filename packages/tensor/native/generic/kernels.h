@@ -1,4 +1,4 @@
-// Every kernel. The variant has defined `expand`, `carrylessDot`, ProductSum, NarrowScheme and WideScheme by now.
+// Every kernel. The variant has defined AES, `carrylessDot`, ProductSum, NarrowScheme and WideScheme by now.
 #include "bits.h"
 #include "blocks.h"
 #include "elementwise.h"
@@ -31,6 +31,8 @@ constexpr Variant variantNamed(const char* name) {
   variant.encode = encode;
   variant.decode = decode;
   variant.extremes = extremes;
+  variant.spread = spread;
+  variant.scheduleKeys = scheduleKeys;
   variant.expand = expand;
   variant.xorGated = xorTerms<true>;
   variant.xorAnd = xorTerms<false>;

@@ -82,14 +82,16 @@ struct Group {
     if (repeated) {
       UNROLLED_FOR (Vec& vector : vectors) vector = splat(*words);
     } else {
-      UNROLLED_FOR (int v = 0; v < size; v++) vectors[v] = load(words + start + v * LANES, lanes);
+      words += start;
+      asm("" : "+r"(words));  // Or the compiler keeps an offset for each vector, and runs out of registers.
+      UNROLLED_FOR (int v = 0; v < size; v++) vectors[v] = load(words + v * LANES, lanes);
     }
   }
 };
 
-template <class Visit>
+template <int size = GROUP, class Visit>
 INLINE void forGroups(Index length, const Visit& visit) {
   Index i = 0;
-  for (; i + GROUP * LANES <= length; i += GROUP * LANES) visit(Group<GROUP, Whole>{i, {}});
+  for (; i + size * LANES <= length; i += size * LANES) visit(Group<size, Whole>{i, {}});
   forVectors(length - i, [&](Index j, auto lanes) { visit(Group<1, decltype(lanes)>{i + j, lanes}); });
 }

@@ -1,4 +1,4 @@
-// Kernels that pick, add up or rotate rows.
+// Kernels that pick, add up, rotate or repeat rows.
 
 INLINE void copyRow(Ring out, Ring x, Index length) {
   forVectors(length, [&](Index i, auto lanes) { store(out, i, load(x, i, lanes), lanes); });
@@ -47,5 +47,18 @@ void rotate(Ring out, Ring x, const u64* amounts, Index rows, Index period, Inde
     for (Index j = 0; j < width; j++) {
       setElement(out, row * width + j, elementOf(x, row * period + ((j - amount) & (period - 1))));
     }
+  }
+}
+
+// Elements `start` onward of a broadcast.
+void spread(u64* out, Index length, const u64* x, Index start, Index run, Index period) {
+  Index word = start / run % period, skipped = start % run;
+  for (Index done = 0, count; done < length; done += count, skipped = 0) {
+    count = smaller(length - done, run == 1 ? period - word : run - skipped);
+    const Vec repeated = splat(x[word]);
+    forVectors(count, [&](Index i, auto lanes) {
+      store(out + done + i, run == 1 ? load(x + word + i, lanes) : repeated, lanes);
+    });
+    word = run == 1 || word + 1 == period ? 0 : word + 1;
   }
 }

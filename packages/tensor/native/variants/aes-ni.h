@@ -9,17 +9,21 @@ INLINE __m128i nextKey(__m128i key) {
 }
 
 template <int... constants>
-INLINE void scheduleKeys(Blocks* keys, __m128i key) {
-  *keys = repeatBlock(key);
-  ((*++keys = repeatBlock(key = nextKey<constants>(key))), ...);
+INLINE RoundKeys scheduleWith(__m128i key) {
+  const __m128i keys[] = {key, (key = nextKey<constants>(key))...};
+  return __builtin_bit_cast(RoundKeys, keys);
 }
 
-void expand(u64* out, Index length, const uint8_t* key, u64 stream, u64 start) {
+INLINE __m128i loadBlock(const uint8_t* bytes) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes)); }
+
+RoundKeys scheduleKeys(const uint8_t* key) { return scheduleWith<1, 2, 4, 8, 16, 32, 64, 128, 27, 54>(loadBlock(key)); }
+
+void expand(u64* out, Index length, const RoundKeys& schedule, u64 stream, u64 start) {
   // Enough independent vectors to hide the latency of a round.
   constexpr Index IN_FLIGHT = 8, WORDS = sizeof(Blocks) / 8, BATCH = IN_FLIGHT * WORDS;
   Blocks keys[11], counters, increment;
-  scheduleKeys<1, 2, 4, 8, 16, 32, 64, 128, 27, 54>(keys, _mm_loadu_si128(reinterpret_cast<const __m128i*>(key)));
-  for (Index i = 0; i < WORDS; i++) {
+  UNROLLED_FOR (int round = 0; round <= 10; round++) keys[round] = repeatBlock(loadBlock(schedule.bytes[round]));
+  UNROLLED_FOR (Index i = 0; i < WORDS; i++) {
     counters[i] = i % 2 ? start / 2 + i / 2 : stream;
     increment[i] = i % 2 ? WORDS / 2 : 0;
   }

@@ -24,6 +24,7 @@ INLINE void store(u64* to, Vec value, Whole) { _mm256_storeu_si256(reinterpret_c
 INLINE Vec incrementIfBelow(Vec value, Vec x, Vec y) { return value - Vec(x < y); }
 INLINE Vec keepLanes(Vec value, Part lanes) { return value & Vec(lanes.mask()); }
 INLINE Vec keepLanes(Vec value, u64 bits) { return value & Vec(Signed((Vec{} + bits) << Vec{63, 62, 61, 60}) < 0); }
+INLINE Vec xorWhere(Vec sum, Vec x, u64 bits) { return sum ^ keepLanes(x, bits); }
 INLINE u64 topBits(Vec value) { return _mm256_movemask_pd(__m256d(value)); }
 INLINE Doubles toDoubles(Vec value) { return __builtin_convertvector(Signed(value), Doubles); }
 

@@ -17,6 +17,7 @@ INLINE Vec load(const u64* from, __mmask8 lanes) { return Vec(_mm512_maskz_loadu
 INLINE void store(u64* to, Vec value, Whole) { _mm512_storeu_si512(to, M(value)); }
 INLINE void store(u64* to, Vec value, __mmask8 lanes) { _mm512_mask_storeu_epi64(to, lanes, M(value)); }
 INLINE Vec keepLanes(Vec value, u64 bits) { return Vec(_mm512_maskz_mov_epi64(bits, M(value))); }
+INLINE Vec xorWhere(Vec sum, Vec x, u64 bits) { return Vec(_mm512_mask_xor_epi64(M(sum), bits, M(sum), M(x))); }
 INLINE u64 topBits(Vec value) { return _mm512_movepi64_mask(M(value)); }
 INLINE Vec roundToIntegers(Doubles value) { return Vec(_mm512_cvtpd_epi64(value)); }
 INLINE Doubles toDoubles(Vec value) { return _mm512_cvtepi64_pd(M(value)); }

@@ -57,7 +57,8 @@ Bytes substitute(const Bytes& x) {
   return y;
 }
 
-void scheduleKeys(Bytes (&keys)[11][16], const uint8_t* key) {
+RoundKeys scheduleKeys(const uint8_t* key) {
+  Bytes keys[11][16];
   for (int i = 0; i < 16; i++) keys[0][i] = repeatByte(key[i]);
   Bytes constant = repeatByte(1);
   for (int round = 1; round <= 10; round++, constant = twice(constant)) {
@@ -67,6 +68,11 @@ void scheduleKeys(Bytes (&keys)[11][16], const uint8_t* key) {
     next[0] = next[0] ^ constant;
     for (int i = 4; i < 16; i++) next[i] = last[i] ^ next[i - 4];
   }
+  RoundKeys schedule{};
+  for (int i = 0; i < 11 * 16; i++) {
+    for (int bit = 0; bit < 8; bit++) schedule.bytes[i / 16][i % 16] |= (keys[i / 16][i % 16].bit[bit][0] & 1) << bit;
+  }
+  return schedule;
 }
 
 void encrypt(Bytes (&state)[16], const Bytes (&keys)[11][16]) {
@@ -97,9 +103,9 @@ void transposeBits(Slice* words) {
   }
 }
 
-void expand(u64* out, Index length, const uint8_t* key, u64 stream, u64 start) {
+void expand(u64* out, Index length, const RoundKeys& schedule, u64 stream, u64 start) {
   Bytes keys[11][16], state[16];
-  scheduleKeys(keys, key);
+  for (int i = 0; i < 11 * 16; i++) keys[i / 16][i % 16] = repeatByte(schedule.bytes[i / 16][i % 16]);
   for (Index first = -Index(start % 2); first < length; first += 256) {
     Slice halves[2][64];
     for (int block = 0; block < 128; block++) {

@@ -16,6 +16,7 @@ INLINE Vec gather(const u64* from, Index, Whole) { return *from; }
 INLINE void scatter(u64* to, Index, Vec value, Whole) { *to = value; }
 INLINE void transposeLanes(Vec (&)[LANES]) {}
 INLINE Vec keepLanes(Vec value, u64 bits) { return value & -(bits & 1); }
+INLINE Vec xorWhere(Vec sum, Vec x, u64 bits) { return sum ^ keepLanes(x, bits); }
 INLINE u64 topBits(Vec value) { return value >> 63; }
 INLINE Vec roundToIntegers(Doubles value) { return Signed(__builtin_rint(value)); }
 INLINE Doubles toDoubles(Vec value) { return Signed(value); }

@@ -95,6 +95,8 @@ describe('contract', () => {
       matmul(201, 190, 203),
       matmul(70, 60, 50, 41),
       convolution(29, 40, 30, 3, 2),
+      convolution(3, 32, 60, 7, 2),
+      convolution(1, 64, 90, 5),
       matmul(1, 9, 1),
     ];
     const smear = matmul(300, 100, 300);

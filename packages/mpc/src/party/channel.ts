@@ -46,8 +46,10 @@ export class Channel {
     return inbox;
   }
 
-  async finishRound(): Promise<void> {
+  /** `meanwhile` is work to do while the round travels, and while slower parties catch up. */
+  async finishRound(meanwhile?: () => Promise<void>): Promise<void> {
     this.flush();
+    if (meanwhile) await meanwhile();
     const began = performance.now();
     await Promise.all(this.transfers.splice(0));
     this.costs.networkSeconds += (performance.now() - began) / 1000;

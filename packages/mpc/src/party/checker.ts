@@ -29,7 +29,9 @@ export const checkWords = (coins: number, residuals: number, limbs: number): num
 ];
 
 export class Checker {
-  private waiting: ((coin: Coin) => void)[] = [];
+  private readonly waiting: ((coin: Coin) => void)[] = [];
+  /** Those that have their coin, and have not run. */
+  private unfolded = 0;
   /**
    * One entry for each coin, and CompactMatMul's vectors. They must stay apart: over a ring, a cheater who
    * has seen the earlier χ can steer a running sum back to zero.
@@ -71,16 +73,22 @@ export class Checker {
     this.list.push(copy);
   }
 
-  useCoin(coin: Coin): void {
+  /** Gives the work that computes this coin's residuals. All of it must be done before the next coin is used. */
+  useCoin(coin: Coin): (() => void)[] {
+    if (this.unfolded > 0) throw new Error('an opening has left no residual');
     this.coinResidual = this.memory.zeros(1, this.limbs);
     this.list.push(this.coinResidual);
     this.bitList.push(...this.memory.zeros(1, 1));
-    for (const fold of this.waiting.splice(0)) fold(coin);
+    this.unfolded = this.waiting.length;
+    return this.waiting.splice(0).map((fold) => () => {
+      fold(coin);
+      this.unfolded--;
+    });
   }
 
   /** Resolves only if all parties saw the same broadcasts, and all that was opened since the last check is right. */
   async check(): Promise<void> {
-    if (this.waiting.length > 0) throw new Error('an opening has had no coin');
+    if (this.waiting.length + this.unfolded > 0) throw new Error('an opening has left no residual');
     const { channel } = this;
     const own = this.opening();
     const transcript = channel.takeTranscript();

@@ -33,10 +33,11 @@ export async function finishRoundWithCoin(
   index: number,
   commitments: Words,
   own: { readonly seed: Uint8Array; readonly securityBits: number },
+  meanwhile: () => Promise<void>,
 ): Promise<Coin> {
   const part = coinPart(own.seed, index);
   const received = channel.post({ parts: [part], words: COIN_PART_WORDS });
-  await channel.finishRound();
+  await channel.finishRound(meanwhile);
 
   const parts = received.toSpliced(channel.party, 0, part);
   for (const party of channel.others) {

@@ -63,6 +63,14 @@ export class Executor {
 
     let running: Running[] = [];
     const awaitingCoin: Workspace[] = [];
+    // Nothing but the check needs residuals, so they are computed a round late, in time otherwise spent waiting.
+    let due: (() => void)[] = [];
+    const leaveResiduals = async (): Promise<void> => {
+      for (const step of due.splice(0)) {
+        step();
+        await this.breathe();
+      }
+    };
     const advance = ({ work, rounds, inbox }: Running): void => {
       const step = rounds.next(inbox);
       if (step.done) awaitingCoin.push(work);
@@ -92,9 +100,11 @@ export class Executor {
         continue;
       }
       const committed = commitments.words.subarray((round - 1) * coinWords, round * coinWords);
-      own.checker.useCoin(await finishRoundWithCoin(channel, firstCoin + round - 1, committed, coinSource));
-      for (const work of awaitingCoin.splice(0)) work.retire();
+      const coin = await finishRoundWithCoin(channel, firstCoin + round - 1, committed, coinSource, leaveResiduals);
+      const checked = awaitingCoin.splice(0);
+      due = [...own.checker.useCoin(coin), () => checked.forEach((work) => work.retire())];
     }
+    await leaveResiduals();
     if (running.length > 0) throw new Error('a task took more rounds than it declared');
     commitments!.release();
     await own.checker.check();

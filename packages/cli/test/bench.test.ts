@@ -18,6 +18,9 @@ test('a training step reports every figure, and the counts that a simulation pre
     expect([key, real[key] > 0]).toEqual([key, true]);
   }
   expect(split.reduce((sum, key) => sum + real[key], 0)).toBeCloseTo(real.onlineSeconds, 6);
+  const parts = ['compareSeconds', 'openSeconds', 'truncateSeconds', 'linearSeconds'].map((key) => real[key]);
+  expect(Math.min(...parts)).toBeGreaterThan(0);
+  expect(parts.reduce((sum, part) => sum + part)).toBeLessThan(real.otherSeconds);
   expect(real.maxError).toBeLessThan(1e-4);
   expect(counts(real)).toEqual(counts(simulated));
   expect(simulated.onlineSeconds).toBeNull();

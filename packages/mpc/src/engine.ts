@@ -13,6 +13,13 @@ export interface Costs {
   tagSeconds: number;
   /** Value shares of matrix products and convolutions. */
   outputSeconds: number;
+  /** Comparisons, selections and look-ups, with their residuals. */
+  compareSeconds: number;
+  /** Openings with their residuals, element-wise products, and the terms of other products that are not products. */
+  openSeconds: number;
+  truncateSeconds: number;
+  /** Local linear maps: sums, copies, public factors. */
+  linearSeconds: number;
   /** Sending to, and waiting for, the other parties. */
   networkSeconds: number;
   /** Waiting for preprocessing. */
@@ -73,6 +80,10 @@ export const noCosts = (): Costs => ({
   rounds: 0,
   tagSeconds: 0,
   outputSeconds: 0,
+  compareSeconds: 0,
+  openSeconds: 0,
+  truncateSeconds: 0,
+  linearSeconds: 0,
   networkSeconds: 0,
   dealerWaitSeconds: 0,
 });

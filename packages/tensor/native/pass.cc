@@ -4,6 +4,13 @@
 
 namespace {
 
+// Copies elements `at` to `end` of the pass from a segment, and asks for its next strip.
+void copyAhead(u64* out, const Segment& segment, Index at, Index end) {
+  memmove(out, segment.words + (at - segment.start), 8 * (end - at));
+  const Index next = end - segment.start;
+  for (Index i = next; i < std::min(segment.count, next + STRIP); i += 8) __builtin_prefetch(segment.words + i, 0, 2);
+}
+
 void join(const Variant& variant, Step& step, Index start, Index length) {
   for (Index at = start; at < start + length;) {
     if (step.count && step.segments->start + step.segments->count <= at) {
@@ -15,7 +22,7 @@ void join(const Variant& variant, Step& step, Index start, Index length) {
     const Index end = std::min(start + length, inGap ? next.start : next.start + next.count);
     u64* out = step.out.low + (at - start);
     if (inGap) variant.expand(out, end - at, *step.key, step.numbers[0], step.numbers[1] + at);
-    else memmove(out, next.words + (at - next.start), 8 * (end - at));
+    else copyAhead(out, next, at, end);
     at = end;
   }
 }

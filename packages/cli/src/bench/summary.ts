@@ -35,6 +35,10 @@ function timesOf(
     outputSeconds: online?.outputSeconds,
     otherSeconds: online && online.seconds - online.tagSeconds - online.outputSeconds - online.networkSeconds,
     networkSeconds: online?.networkSeconds,
+    compareSeconds: online?.compareSeconds,
+    openSeconds: online?.openSeconds,
+    truncateSeconds: online?.truncateSeconds,
+    linearSeconds: online?.linearSeconds,
     // In an online run the dealer has the cores to itself.
     dealerSeconds: ofDealer('seconds', online ?? total),
     totalSeconds: total?.seconds,

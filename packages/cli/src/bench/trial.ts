@@ -1,5 +1,5 @@
 // A workload on secret shares, which can be run again and again from the same start.
-import { affine } from '../../../mpc/src';
+import { affine, KEEP_MASKED } from '../../../mpc/src';
 import { assign, cat, engineOf, evaluate, fromSecret, nn, optim, secretOf, untracked } from '../../../nn/src';
 import type { Session, SharedTensor } from '../../../nn/src';
 import type { NdArray } from '../../../tensor/src';
@@ -7,9 +7,6 @@ import { LEARNING_RATE, sampleOf } from './verify';
 import { weightOf, type Workload } from './workloads';
 
 export const [MODEL_OWNER, DATA_OWNER] = [0, 1];
-
-/** The engine masks a result of this size at once, as part of the step that made it. */
-const KEPT_MASKED = 2 ** 20;
 
 export interface Trial {
   /** Returns to the start. Not timed. Before the last run it lets go of the start, as real training would. */
@@ -29,10 +26,13 @@ function inference(model: nn.Layer, input: SharedTensor): Trial {
   };
 }
 
-/** A weight as an earlier step would have left it. An input comes masked, which would spare this step an opening. */
+/**
+ * A weight as an earlier step would have left it. An input comes masked, which would spare this step an opening,
+ * unless the weight is so large that the step which made it has masked it too.
+ */
 function asAfterAStep(weight: SharedTensor): SharedTensor {
   const { secret, bits } = secretOf(weight)!;
-  return secret.size < KEPT_MASKED ? fromSecret(affine(secret, 1), bits) : weight;
+  return secret.size < KEEP_MASKED ? fromSecret(affine(secret, 1), bits) : weight;
 }
 
 function training(model: nn.Layer, loss: () => SharedTensor): Trial {

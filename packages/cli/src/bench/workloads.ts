@@ -72,10 +72,7 @@ export function workloadOf({ job, train, batch = JOBS[job].batch, layers = 1 }: 
     case 'lenet':
       return of([1, 28, 28], 1, () => models.lenet(), classifying(batch, 10));
     case 'resnet50':
-      return of(image, 1.5, () => models.resnet50({ foldBatchNorm: !train }), {
-        ...classifying(batch, 1000),
-        // BatchNorm's gradient rounds one mean for thousands of positions, and the weights' gradients add those up.
-      });
+      return of(image, 1.5, () => models.resnet50({ foldBatchNorm: !train }), classifying(batch, 1000));
     case 'vgg16':
       return of(image, 1.75, () => models.vgg16({ dropout: 0 }), classifying(batch, 1000));
     case 'bert': {

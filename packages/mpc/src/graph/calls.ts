@@ -18,7 +18,7 @@ import { schedule, type Schedule } from './schedule';
 import { Secret } from './secret';
 
 /** Results from this size up are kept in masked form, which halves their memory. Weights need it anyway. */
-const KEEP_MASKED = 2 ** 20;
+export const KEEP_MASKED = 2 ** 20;
 
 export function checkParty(what: string, party: number, { parties }: Settings): void {
   if (!Number.isInteger(party) || party < 0 || party >= parties) {

@@ -19,6 +19,7 @@ import { DIGEST_WORDS, digest, sameWords } from '../digest';
 import { cheating } from '../failure';
 import type { Channel } from './channel';
 import type { Coin } from './coins';
+import type { Profile } from './profile';
 
 const NONCE_WORDS = 4;
 
@@ -47,11 +48,12 @@ export class Checker {
     private readonly channel: Channel,
     private readonly runId: Uint8Array,
     private readonly limbs: number,
+    private readonly profile: Profile,
   ) {}
 
   /** Runs `fold` once the coin for the round just received is known. */
   afterCoin(fold: (coin: Coin) => void): void {
-    this.waiting.push(fold);
+    this.waiting.push(this.profile.later(fold));
   }
 
   /** Takes `tag − Δ_i·v` for `count` opened ring elements `v`. It is computed after the next round. */

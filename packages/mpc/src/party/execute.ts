@@ -12,6 +12,7 @@ import type { Channel } from './channel';
 import { finishRoundWithCoin } from './coins';
 import type { Member } from './member';
 import type { PartyOptions } from './party';
+import { activityOf, type Activity } from './profile';
 import { Workspace } from './workspace';
 
 /** Sockets move only between turns of the event loop, so computing pauses this often. */
@@ -35,6 +36,7 @@ export function ordersOf(stages: Schedule, firstCoin: number, settings: Settings
 }
 
 interface Running {
+  readonly activity: Activity;
   readonly work: Workspace;
   readonly rounds: Rounds;
   readonly inbox: Words[];
@@ -71,10 +73,10 @@ export class Executor {
         await this.breathe();
       }
     };
-    const advance = ({ work, rounds, inbox }: Running): void => {
-      const step = rounds.next(inbox);
+    const advance = ({ activity, work, rounds, inbox }: Running): void => {
+      const step = own.profile.charge(activity, () => rounds.next(inbox));
       if (step.done) awaitingCoin.push(work);
-      else running.push({ work, rounds, inbox: channel.post(step.value) });
+      else running.push({ activity, work, rounds, inbox: channel.post(step.value) });
     };
 
     for (let round = 0; round <= roundCount; round++) {
@@ -88,8 +90,10 @@ export class Executor {
       const starting = stages[round].reverse();
       for (let task = starting.pop(); task; task = starting.pop()) {
         const work = new Workspace(own, task, task.layout && (await this.deliver(supply)), ownInput);
-        const rounds = primitiveOf(task.job).run(task.job, work);
-        if (rounds) advance({ work, rounds, inbox: [] });
+        const { job } = task;
+        const activity = activityOf(job);
+        const rounds = own.profile.charge(activity, () => primitiveOf(job).run(job, work));
+        if (rounds) advance({ activity, work, rounds, inbox: [] });
         else work.retire();
         await this.breathe();
       }
@@ -100,7 +104,13 @@ export class Executor {
         continue;
       }
       const committed = commitments.words.subarray((round - 1) * coinWords, round * coinWords);
-      const coin = await finishRoundWithCoin(channel, firstCoin + round - 1, committed, coinSource, leaveResiduals);
+      const coin = await finishRoundWithCoin(
+        channel,
+        firstCoin + round - 1,
+        committed,
+        coinSource,
+        leaveResiduals,
+      );
       const checked = awaitingCoin.splice(0);
       due = [...own.checker.useCoin(coin), () => checked.forEach((work) => work.retire())];
     }

@@ -3,6 +3,7 @@ import type { Costs } from '../engine';
 import type { Settings } from '../settings';
 import type { Half } from '../share';
 import type { Checker } from './checker';
+import type { Profile } from './profile';
 
 /** What stays the same for one party throughout a run. */
 export interface Member {
@@ -18,6 +19,7 @@ export interface Member {
   readonly backend: Backend;
   readonly checker: Checker;
   readonly costs: Costs;
+  readonly profile: Profile;
 }
 
 /** To add a public c, party 0 adds c to its value share, and every party adds Δ_i·c to its tag. */

@@ -37,6 +37,7 @@ import { agree, announceBytes, announceShape } from './agreement';
 import { Channel } from './channel';
 import { Checker } from './checker';
 import { Executor } from './execute';
+import { Profile } from './profile';
 
 export interface PartyOptions {
   readonly party: number;
@@ -78,7 +79,8 @@ export class Party implements Engine {
     [this.party, this.settings, this.rehearsal] = [party, settings, options.rehearsal ?? false];
     this.graph = new Graph(settings);
     this.channel = new Channel(party, peers, this.costs);
-    this.checker = new Checker(this.channel, runId, limbs);
+    const profile = new Profile(this.costs);
+    this.checker = new Checker(this.channel, runId, limbs, profile);
     const name = `${Buffer.from(runId).toString('hex')} ${party}`;
     const { checker, costs } = this;
     const own = {
@@ -92,6 +94,7 @@ export class Party implements Engine {
       backend,
       checker,
       costs,
+      profile,
     };
     this.executor = new Executor(own, this.channel, options);
   }

@@ -83,20 +83,19 @@ export class Workspace {
     return room;
   }
 
-  outputOpened(words: Plane, index = 0): Words {
+  outputOpened(words: Plane, index = 0, pass = new Pass(this.task.outputs[index].count)): Words {
     const piece = this.task.outputs[index];
     piece.opened = piece.memory.words(piece.count);
-    new Pass(piece.count).write([piece.opened], [words]).run();
+    pass.write([piece.opened], [words]).run();
     return piece.opened;
   }
 
   /** Makes the result `opened + [mask]`. */
   outputMasked(opened: Plane): void {
-    this.outputOpened(opened);
-    const [[piece], tag] = [this.task.outputs, this.material.maskCorrection()];
-    if (!tag) return;
-    piece.maskTag = piece.memory.ring(piece.count, this.limbs);
-    new Pass(piece.count).write(piece.maskTag, tag).run();
+    const [piece, tag] = [this.task.outputs[0], this.material.maskCorrection()];
+    const pass = new Pass(piece.count);
+    if (tag) pass.write((piece.maskTag = piece.memory.ring(piece.count, this.limbs)), tag);
+    this.outputOpened(opened, 0, pass);
   }
 
   publicTerms(half: Half, c: Lazy): LazyTerm[] {
@@ -139,9 +138,7 @@ export class Workspace {
   }
 
   timed(what: 'tagSeconds' | 'outputSeconds', work: () => void): void {
-    const began = performance.now();
-    work();
-    this.own.costs[what] += (performance.now() - began) / 1000;
+    this.own.profile.charge(what, work);
   }
 
   /** Frees the task's temporaries and preprocessing, and the pieces that have no reader left. */

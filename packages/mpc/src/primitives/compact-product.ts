@@ -44,13 +44,17 @@ function linearTerms(job: Job<CompactProduct>, half: Half, range: Range, work: W
   return [...terms, [1, work.inputs[2].half(half, { start, count: range.count })]];
 }
 
-/** `out += a · b` over the nest, with `a` computed in slabs that stay in the cache. */
-function addInSlabs(out: Ring, a: (range: Range) => Lazy, b: Ring, nest: Nest, work: Workspace): void {
+/** `out += a · b`, where `a` gives any run of its operand. */
+type Contraction = readonly [out: Ring, a: (range: Range) => Lazy, b: Ring];
+
+/** Runs contractions over one nest, with `a` computed in slabs that stay in the cache. */
+function inSlabs(nest: Nest, work: Workspace, ...contractions: Contraction[]): void {
   for (const part of slabs(nest, 'a', TILE)) {
     const range = reach(part, 'a');
-    work.scratch.scoped(() => {
-      kernels.contract(out, work.load(a(range), range.count), b, { ...part, a: part.a - range.start });
-    });
+    const onSlab = { loops: part.loops, a: part.a - range.start, b: part.b, out: part.out };
+    for (const [out, a, b] of contractions) {
+      work.scratch.scoped(() => kernels.contract(out, work.load(a(range), range.count), b, onSlab));
+    }
   }
 }
 
@@ -60,8 +64,12 @@ function residuals(job: Job<CompactProduct>, plan: Compression, D: Ring, coin: C
   const [compressed, other] = [work.inputs[plan.operand], work.inputs[1 - plan.operand]];
 
   const [opened, tag] = [scratch.zeros(plan.operandSize, limbs), scratch.zeros(plan.operandSize, limbs)];
-  addInSlabs(opened, (range) => [compressed.opened(range)], chi, plan.ofOperand, work);
-  addInSlabs(tag, (range) => compressed.mask('tag', range), chi, plan.ofOperand, work);
+  inSlabs(
+    plan.ofOperand,
+    work,
+    [opened, (range) => [compressed.opened(range)], chi],
+    [tag, (range) => compressed.mask('tag', range), chi],
+  );
   kernels.combine(tag, [
     [1, tag],
     [1, opened, key],
@@ -70,9 +78,13 @@ function residuals(job: Job<CompactProduct>, plan: Compression, D: Ring, coin: C
   const sigma = scratch.zeros(plan.residualSize, limbs);
   const rest = (range: Range): Lazy =>
     lazy.sum(limbs, [...linearTerms(job, 'tag', range, work), [-1, rowsOf(D, range.start), key]]);
-  addInSlabs(sigma, (range) => other.mask('tag', range), opened, plan.product, work);
-  addInSlabs(sigma, (range) => [other.opened(range)], tag, plan.product, work);
-  addInSlabs(sigma, rest, chi, plan.ofOutput, work);
+  inSlabs(
+    plan.product,
+    work,
+    [sigma, (range) => other.mask('tag', range), opened],
+    [sigma, (range) => [other.opened(range)], tag],
+  );
+  inSlabs(plan.ofOutput, work, [sigma, rest, chi]);
   return sigma;
 }
 

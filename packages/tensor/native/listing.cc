@@ -218,6 +218,7 @@ class Reader {
       // A limb that nothing reads keeps its room, or the step's other limb might be given the same.
       else if (lastUses[uses[i].temporary] == i) vacant.push_back(place);
     }
+    pass.temporaries = count;
     if (Index(room.size()) < count) room.resize(count);
     for (const Use& use : uses) *use.pointer = room[places[use.temporary]].words;
   }

@@ -4,13 +4,6 @@
 
 namespace {
 
-// Copies elements `at` to `end` of the pass from a segment, and asks for its next strip.
-void copyAhead(u64* out, const Segment& segment, Index at, Index end) {
-  memmove(out, segment.words + (at - segment.start), 8 * (end - at));
-  const Index next = end - segment.start;
-  for (Index i = next; i < std::min(segment.count, next + STRIP); i += 8) __builtin_prefetch(segment.words + i, 0, 2);
-}
-
 void join(const Variant& variant, Step& step, Index start, Index length) {
   for (Index at = start; at < start + length;) {
     if (step.count && step.segments->start + step.segments->count <= at) {
@@ -22,7 +15,7 @@ void join(const Variant& variant, Step& step, Index start, Index length) {
     const Index end = std::min(start + length, inGap ? next.start : next.start + next.count);
     u64* out = step.out.low + (at - start);
     if (inGap) variant.expand(out, end - at, *step.key, step.numbers[0], step.numbers[1] + at);
-    else copyAhead(out, next, at, end);
+    else memmove(out, next.words + (at - next.start), 8 * (end - at));
     at = end;
   }
 }
@@ -54,43 +47,19 @@ void runStep(const Variant& variant, Step& step, Index start, Index length) {
   }
 }
 
-// Fetches the next strip from memory, a part before each step, so that waiting for it overlaps the arithmetic.
-class Prefetcher {
- public:
-  explicit Prefetcher(const Pass& pass) {
-    if (pass.length <= STRIP) return;
-    for (const Cursor& cursor : pass.cursors) {
-      if (cursor.stride == STRIP) planes.push_back(*cursor.pointer);
-    }
-    std::sort(planes.begin(), planes.end());
-    planes.erase(std::unique(planes.begin(), planes.end()), planes.end());
-    linesForStep = divideUp(planes.size() * LINES, pass.steps.size());
-  }
-
-  void fetch(Index strip, Index step) const {
-    const size_t end = std::min(planes.size() * LINES, (step + 1) * linesForStep);
-    for (size_t line = step * linesForStep; line < end; line++) {
-      __builtin_prefetch(planes[line / LINES] + strip + line % LINES * 8, 0, 2);
-    }
-  }
-
- private:
-  static constexpr size_t LINES = STRIP / 8;
-  std::vector<const u64*> planes;
-  size_t linesForStep = 0;
-};
-
 }  // namespace
 
 void runPass(const Variant& variant, Pass& pass) {
-  if (pass.steps.empty()) return;
-  const Prefetcher ahead(pass);
+  // Strips gain nothing where steps only fill memory, and a long copy need not fetch what it overwrites.
+  const auto fills = [](const Step& step) { return step.code == Code::JOIN; };
+  if (pass.temporaries == 0 && std::all_of(pass.steps.begin(), pass.steps.end(), fills)) {
+    for (Step& step : pass.steps) join(variant, step, 0, pass.length);
+    return;
+  }
   for (Index start = 0; start < pass.length; start += STRIP) {
-    const bool isLast = start + STRIP >= pass.length;
-    for (size_t i = 0; i < pass.steps.size(); i++) {
-      if (!isLast) ahead.fetch(start + STRIP, i);
-      runStep(variant, pass.steps[i], start, std::min(STRIP, pass.length - start));
+    if (start) {
+      for (const Cursor& cursor : pass.cursors) *cursor.pointer += cursor.stride;
     }
-    for (const Cursor& cursor : pass.cursors) *cursor.pointer += isLast ? 0 : cursor.stride;
+    for (Step& step : pass.steps) runStep(variant, step, start, std::min(STRIP, pass.length - start));
   }
 }

@@ -63,7 +63,7 @@ struct Cursor {
 constexpr Index STRIP = 512;
 
 struct Pass {
-  Index length;
+  Index length, temporaries;
   std::vector<Step> steps;
   std::vector<Term> terms;
   std::vector<Segment> segments;

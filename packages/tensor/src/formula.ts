@@ -49,6 +49,9 @@ export class HighLimb {
 /** One limb of a value. The words that a formula reads must stay as they are until its last pass has run. */
 export type Plane = Place | Formula | HighLimb;
 
+export const isPlace = (plane: Plane): plane is Place =>
+  !(plane instanceof Formula || plane instanceof HighLimb);
+
 /** Like a `Ring`, but perhaps not in memory. */
 export type Lazy = readonly Plane[];
 

@@ -1,5 +1,5 @@
 // The steps of a pass as numbers, each step after those that it reads. native/pass.h gives the format.
-import { Formula, HighLimb, lazy, Row, type Lazy, type Place } from './formula';
+import { Formula, HighLimb, isPlace, lazy, Row, type Lazy, type Place } from './formula';
 import type { Words } from './ring';
 
 /** In place of an operand's buffer, and of its offset. */
@@ -35,12 +35,14 @@ export class Listing {
   }
 
   /** Computes `x` straight into `out` where that is possible, and else copies it there. */
-  write(out: readonly Place[], x: Lazy): void {
+  write(out: readonly Place[], x: Lazy, count: number): void {
     const low = x[0];
     const isNew = low instanceof Formula && low.pass !== this.id && low.limbs === out.length;
     if (isNew && (out.length === 1 || (x[1] instanceof HighLimb && x[1].of === low))) this.add(low, out);
-    else if (out.length === x.length && out.length > 1) out.forEach((limb, i) => this.write([limb], [x[i]]));
-    else this.add(lazy.sum(out.length, [[1, x]])[0] as Formula, out);
+    else if (out.length > 1 && x.length > 1) out.forEach((limb, i) => this.write([limb], [x[i]], count));
+    else if (out.length === 1 && isPlace(low))
+      this.write(out, [lazy.join([{ start: 0, count, place: low }])], count);
+    else this.write(out, lazy.sum(out.length, [[1, x]]), count);
   }
 
   add(formula: Formula, out?: readonly Place[]): void {

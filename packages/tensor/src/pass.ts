@@ -1,5 +1,5 @@
 // Runs formulas.
-import { CODES, Formula, HighLimb, Row, type KeyStream, type Lazy, type Place, type Plane } from './formula';
+import { CODES, Formula, isPlace, Row, type KeyStream, type Lazy, type Place, type Plane } from './formula';
 import type { Kernels } from './kernel-types';
 import { kernels } from './kernels';
 import { Listing } from './listing';
@@ -77,7 +77,7 @@ export class Pass {
   private listed(listing: Listing): Listing {
     for (const { out, value } of this.results.splice(0)) {
       if (value instanceof Formula) listing.add(value, out);
-      else listing.write(out, value);
+      else listing.write(out, value, this.length);
     }
     return listing;
   }
@@ -87,7 +87,7 @@ export class Pass {
 export function inMemory(x: Lazy, count: number, memory: Arena): Ring {
   const view = (plane: Plane): Words | undefined => {
     if (plane instanceof Row) return plane.words.subarray(plane.offset, plane.offset + count);
-    return plane instanceof Formula || plane instanceof HighLimb ? undefined : plane;
+    return isPlace(plane) ? plane : undefined;
   };
   const views = x.map(view);
   const ring = views.map((words) => words ?? memory.words(count));

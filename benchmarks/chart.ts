@@ -1,5 +1,7 @@
 // The online time of each of the paper's jobs as two stacked bars. SPDZ2k's bar is the full width.
-import { bothProtocols, PAPER, SPLIT, type Lookup } from './sections';
+import type { Lookup } from './cells';
+import { bothProtocols, PAPER } from './jobs';
+import { SPLIT } from './paper';
 
 const PARTS = [
   { label: 'tags', colour: '#d55e00' },

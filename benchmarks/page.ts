@@ -1,6 +1,7 @@
 import { format, resolveConfig } from 'prettier';
+import type { Table } from './cells';
 import type { Results } from './results';
-import { commandsOf, lookupIn, SECTIONS, type Table } from './sections';
+import { commandsOf, lookupIn, SECTIONS } from './sections';
 
 function markdown([head, ...rows]: Table): string {
   const rule = head.map((_, column) => (column === 0 ? '---' : '--:'));

@@ -13,7 +13,7 @@ const Results = z.object({
   version: z.literal(1),
   /** By the command's arguments. */
   runs: z.record(z.string(), Measurement),
-  /** CrypTen's seconds, by job. */
+  /** CrypTen's seconds, by job, and under `limit` the billions of products a second that IFMA's peak allows. */
   peers: z.record(z.string(), z.number().positive()),
 });
 

@@ -4,6 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Argument, program } from 'commander';
 import { chart } from './chart';
+import { GEMM, GEMM_ARGUMENTS } from './gemm';
 import { rewrite } from './page';
 import {
   isDisturbed,
@@ -29,7 +30,10 @@ interface Options {
 const ROOT = join(__dirname, '..');
 
 function measure(command: string): Measurement {
-  const args = ['bin/compacttag.js', ...command.split(' '), '--threads', '1', '--json'];
+  const args =
+    command === GEMM
+      ? [require.resolve('tsx/cli'), 'packages/tensor/bench/kernels.ts', ...GEMM_ARGUMENTS]
+      : ['bin/compacttag.js', ...command.split(' '), '--threads', '1', '--json'];
   const before = ticks();
   const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8' });
   if (status !== 0) {
@@ -84,7 +88,7 @@ program
   .option('--match <pattern>', 'run only the commands that match this regular expression')
   .option('--list', 'print the commands, and run none')
   .option('--report-only', 'rewrite the page from the stored results')
-  .option('--peers <file>', 'CrypTen\'s seconds on this machine, as in {"matmul": 0.32, "relu": 2.23}')
+  .option('--peers <file>', 'CrypTen\'s seconds and the IFMA limit here, as in {"relu": 2.23, "limit": 3}')
   .option('--results <file>', 'where results are stored', join(__dirname, 'results.json'))
   .option('--page <file>', 'the page to rewrite; the chart goes beside it', join(ROOT, 'docs/performance.md'))
   .action(main)

@@ -1,5 +1,5 @@
 export type { Costs, Engine } from './engine';
-export { KEEP_MASKED } from './graph/calls';
+export { checkParty, KEEP_MASKED } from './graph/calls';
 export * from './graph/interactive';
 export * from './graph/linear';
 export { Graph, named } from './graph/node';

@@ -1,5 +1,5 @@
 // From a tensor to the engine that can compute it.
-import type { Engine, Graph, Secret } from '../../mpc/src';
+import { checkParty, type Engine, type Graph, type Secret } from '../../mpc/src';
 import { refuse, type NdArray } from '../../tensor/src';
 import { checkInteger, parseArguments } from './arguments';
 import { restoreMasks } from './autograd/masks';
@@ -42,13 +42,6 @@ export async function evaluate(tensors: readonly SharedTensor[]): Promise<void> 
   if (secrets.length > 0) await evaluateSecrets(secrets);
 }
 
-export function checkParty(what: string, engine: Engine, party: unknown): void {
-  const { parties } = engine.settings;
-  if (typeof party !== 'number' || !Number.isInteger(party) || party < 0 || party >= parties) {
-    refuse(`${what}: the party must be a whole number from 0 to ${parties - 1}, not ${String(party)}`);
-  }
-}
-
 /** The party that `{ to }` names. A slip here would show a secret to everyone, so `undefined` is no party. */
 export function recipientOf(what: string, options: unknown): number | undefined {
   if (options === undefined) return undefined;
@@ -61,7 +54,7 @@ export async function reveal(value: Value, to?: number): Promise<NdArray | undef
   const shape = [...value.shape];
   if (isClear(value)) return { shape, data: value.data.slice() };
   const { engine, deferred } = runtimeOf(value.secret.graph);
-  if (to !== undefined) checkParty('reveal', engine, to);
+  if (to !== undefined) checkParty('reveal', to, engine.settings);
   // Both calls are made before any await, so that overlapping reveals keep one order at every party.
   const [, data] = await Promise.all([
     deferred.size > 0 ? evaluateSecrets([value.secret]) : undefined,

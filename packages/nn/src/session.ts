@@ -1,10 +1,10 @@
-import { hasCheckpoint, rangeBits, type Engine } from '../../mpc/src';
+import { checkParty, hasCheckpoint, rangeBits, type Engine } from '../../mpc/src';
 import { refuse, type NdArray } from '../../tensor/src';
 import { parseArguments } from './arguments';
 import { checkRange, readArray, type TensorData } from './arrays';
 import { checkFolder, load, save, type Stateful } from './checkpoint';
 import type { TensorOptions } from './ops/create';
-import { adopt, checkParty } from './runtime';
+import { adopt } from './runtime';
 import { SharedTensor } from './tensor';
 import { fixed } from './values';
 
@@ -43,7 +43,7 @@ export const engineOf = (session: Session): Engine =>
   engines.get(session) ?? refuse('expected the session that the script was given');
 
 export function checkOwner(what: string, engine: Engine, owner: number, load: unknown): void {
-  checkParty(what, engine, owner);
+  checkParty(what, owner, engine.settings);
   if (typeof load !== 'function') {
     refuse(`${what}: pass a function that returns the data, so that it runs at the owner alone`);
   }

@@ -1,9 +1,11 @@
-// Prints the rate of each kernel variant:  npx tsx packages/tensor/bench/kernels.ts [PATTERN] [THREADS,...]
+// Prints the rate of each kernel variant:  npx tsx packages/tensor/bench/kernels.ts [PATTERN] [THREADS,...] [--json]
 // PATTERN is a regular expression over "variant widths job", such as 'avx512 64x128 resnet'.
+import { parseArgs } from 'node:util';
 import {
   allocateWords,
   kernelVariants,
   lazy,
+  nativeBackend,
   Pass,
   setThreads,
   type Kernels,
@@ -12,8 +14,12 @@ import {
 } from '../src';
 import { convolution, gradient, lengthsFor, matmul } from '../test/reference';
 
-const pattern = new RegExp(process.argv[2] ?? '');
-const threadCounts = (process.argv[3] ?? '1').split(',').map(Number);
+const { values: flags, positionals } = parseArgs({
+  options: { json: { type: 'boolean' } },
+  allowPositionals: true,
+});
+const pattern = new RegExp(positionals[0] ?? '');
+const threadCounts = (positionals[1] ?? '1').split(',').map(Number);
 
 const layer = (name: string, nest: Nest): [string, Nest][] => [
   [name, nest],
@@ -65,36 +71,41 @@ function randomRing(kernels: Kernels, length: number, limbs: number): Ring {
   return ring;
 }
 
-function cpuMilliseconds(): number {
-  const { user, system } = process.cpuUsage();
-  return (user + system) / 1000;
+const [SAMPLES, SAMPLE_MILLISECONDS] = [15, 30];
+
+/** Billions of steps a second. */
+function sample(steps: number, work: () => void): number {
+  const start = performance.now();
+  let runs = 0;
+  for (; runs === 0 || performance.now() < start + SAMPLE_MILLISECONDS; runs++) work();
+  return (runs * steps) / (performance.now() - start) / 1e6;
 }
 
-/** Prints billions of steps a second, in the best of five samples. One thread is timed by its CPU time. */
+const figures: Record<string, number> = {};
+
+const printRow = (label: string, cells: readonly string[]): void =>
+  void (flags.json || console.log(label.padEnd(64), ...cells.map((cell) => cell.padStart(8))));
+
+/** Gives the best sample. The numbers of threads take turns, so that a slow spell of the machine meets them all. */
 function report(label: string, steps: number, prepare: () => () => void): void {
   if (!pattern.test(label)) return;
   const work = prepare();
-  const rates = threadCounts.map((threads) => {
-    setThreads(threads);
-    const clock = threads === 1 ? cpuMilliseconds : () => performance.now();
-    const samples = Array.from({ length: 5 }, () => {
-      const [start, end] = [clock(), performance.now() + 10];
-      let runs = 0;
-      for (; runs === 0 || performance.now() < end; runs++) work();
-      return (runs * steps) / (clock() - start) / 1e6;
+  const rates = threadCounts.map(() => 0);
+  for (let turn = 0; turn < SAMPLES; turn++) {
+    threadCounts.forEach((threads, index) => {
+      setThreads(threads);
+      rates[index] = figures[`${label} on ${threads}`] = Math.max(rates[index], sample(steps, work));
     });
-    const best = Math.max(...samples);
-    return best.toFixed(2).padStart(8);
-  });
-  console.log(label.padEnd(64), ...rates);
+  }
+  printRow(
+    label,
+    rates.map((rate) => rate.toFixed(2)),
+  );
 }
 
 const stepsOf = (nest: Nest): number => nest.loops.reduce((steps, loop) => steps * loop.size, 1);
 
-console.log(
-  'billions of steps a second, by threads'.padEnd(64),
-  ...threadCounts.map((n) => `${n}`.padStart(8)),
-);
+printRow('billions of steps a second, by threads', threadCounts.map(String));
 for (const [variant, kernels] of kernelVariants()) {
   for (const [job, nest] of products) {
     for (const [name, limbs] of Object.entries(widths)) {
@@ -132,3 +143,4 @@ for (const [variant, kernels] of kernelVariants()) {
   for (const [job, work] of Object.entries(elementwise))
     report(`${variant} words ${job}`, length, () => work);
 }
+if (flags.json) console.log(JSON.stringify({ ...figures, backend: nativeBackend().description }));

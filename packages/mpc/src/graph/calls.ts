@@ -20,9 +20,9 @@ import { Secret } from './secret';
 /** Results from this size up are kept in masked form, which halves their memory. Weights need it anyway. */
 export const KEEP_MASKED = 2 ** 20;
 
-export function checkParty(what: string, party: number, { parties }: Settings): void {
-  if (!Number.isInteger(party) || party < 0 || party >= parties) {
-    refuse(`${what} must be a party from 0 to ${parties - 1}, not ${String(party)}`);
+export function checkParty(what: string, party: unknown, { parties }: Settings): void {
+  if (typeof party !== 'number' || !Number.isInteger(party) || party < 0 || party >= parties) {
+    refuse(`${what}: the party must be a whole number from 0 to ${parties - 1}, not ${String(party)}`);
   }
 }
 

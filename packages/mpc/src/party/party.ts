@@ -100,7 +100,7 @@ export class Party implements Engine {
   }
 
   async input(owner: number, load: () => NdArray | Promise<NdArray>, bits: number): Promise<Secret> {
-    checkParty("an input's owner", owner, this.settings);
+    checkParty('input', owner, this.settings);
     const id = this.graph.freshId();
     const loading = owner === this.party ? started(load) : undefined;
     return this.inTurn(async () => {
@@ -119,7 +119,7 @@ export class Party implements Engine {
     load: () => Uint8Array | Promise<Uint8Array>,
     limit: number,
   ): Promise<Uint8Array> {
-    checkParty("a message's owner", owner, this.settings);
+    checkParty('publish', owner, this.settings);
     const loading = owner === this.party ? started(load) : undefined;
     return this.inTurn(async () => {
       const own = await loading;
@@ -142,7 +142,7 @@ export class Party implements Engine {
   }
 
   async reveal(value: Secret, bits: number, to?: number): Promise<Float64Array | undefined> {
-    if (to !== undefined) checkParty('the receiver of a reveal', to, this.settings);
+    if (to !== undefined) checkParty('reveal', to, this.settings);
     checkGraph(this.graph, [value]);
     const program = this.program(`reveal ${bits} ${value.shape.join()}`);
     const result = revealNode(value, to);

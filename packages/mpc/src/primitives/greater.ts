@@ -117,14 +117,15 @@ function recordParty(
 
 const MOST_RECORDINGS = 64;
 
-/** Records once for all tiles of a circuit that are alike. The holder of the tables decides the other holders. */
+/** Records once for all tiles of a circuit whose corrections lie alike. */
 function remembered<T>(
   record: (circuit: Circuit, count: number, layout: Layout, party: number) => T,
 ): (circuit: Circuit, layout: Layout, party?: number) => T {
   const byCircuit = new WeakMap<Circuit, Map<string, T>>();
   return (circuit, layout, party = 0) => {
-    const { need, holder } = layout.slots.tables;
-    const key = `${need.count} ${holder} ${party} of ${layout.words.length}`;
+    const { need } = layout.slots.tables;
+    const places = Object.values(layout.slots).map(({ holder, offsets }) => `${holder}@${offsets.join()}`);
+    const key = `${need.count} ${party} ${places.join(' ')}`;
     const known = byCircuit.get(circuit) ?? new Map<string, T>();
     if (!known.has(key)) {
       if (known.size === MOST_RECORDINGS) known.clear();

@@ -77,7 +77,7 @@ export class Simulator implements Engine {
   }
 
   async input(owner: number, load: () => NdArray | Promise<NdArray>, bits: number): Promise<Secret> {
-    checkParty("an input's owner", owner, this.settings);
+    checkParty('input', owner, this.settings);
     const id = this.graph.freshId();
     const own = await this.loaded(load, (array) => checkInput(array, bits, this.settings));
     const value = inputNode(this.graph, owner, bits, own.shape);
@@ -92,7 +92,7 @@ export class Simulator implements Engine {
     load: () => Uint8Array | Promise<Uint8Array>,
     limit: number,
   ): Promise<Uint8Array> {
-    checkParty("a message's owner", owner, this.settings);
+    checkParty('publish', owner, this.settings);
     const bytes = await this.loaded(load, (bytes) => checkPublished(bytes, limit));
     this.prediction.rounds(DIGEST_WORDS, ...(owner === 0 ? [1, Math.ceil(bytes.length / 8)] : [0, 0]));
     this.prediction.check();
@@ -105,7 +105,7 @@ export class Simulator implements Engine {
 
   reveal(value: Secret, bits: number, to?: number): Promise<Float64Array> {
     return this.call([value], () => {
-      if (to !== undefined) checkParty('the receiver of a reveal', to, this.settings);
+      if (to !== undefined) checkParty('reveal', to, this.settings);
       const result = revealNode(value, to);
       this.run(result.inputs);
       this.run([result]);

@@ -22,14 +22,15 @@ export const KERNEL_SECTIONS: Record<string, Section> = {
     const run = look(GEMM);
     const row = (name: string, variant: string, job: string): string[] => {
       const [one, two] = [1, 2].map((threads) => run[`${variant} 64x128 gemm ${job} on ${threads}`]);
-      return [name, shown(one, 3), shown((100 * one) / limit, 3, '%'), shown(two, 3), ratio(two, one)];
+      const [alone, both] = [one, two].map((rate) => [shown(rate, 3), shown((100 * rate) / limit, 3, '%')]);
+      return [name, ...alone, ...both, ratio(two, one)];
     };
     const convolution = (name: string): string[][] =>
       ['', ' input gradient', ' weight gradient'].map((part) =>
         row(part.trim() || `\`${name}\``, 'avx512', `resnet ${name}${part}`),
       );
     return [
-      [marked('product', run), 'one thread', 'of the limit', 'two threads', 'ratio'],
+      [marked('product', run), 'one thread', 'of the limit', 'two threads', 'of the limit', 'ratio'],
       ...[LARGE, '128x1024x4096'].map((shape) => row(`\`${shape}\``, 'avx512', shape)),
       ...CONVOLUTIONS.flatMap(convolution),
       ...['avx2', 'portable'].map((variant) => row(`\`${LARGE}\`, ${variant}`, variant, LARGE)),

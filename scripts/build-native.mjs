@@ -46,6 +46,7 @@ function units() {
     ...(process.arch === 'x64' ? x64Units : []),
     ['variants/portable.cc', []],
     ['contract.cc', []],
+    ['threads.cc', []],
     ['gemm.cc', []],
     ['direct.cc', []],
     ['listing.cc', []],

@@ -25,7 +25,7 @@ function sitting() {
     'bench bert --protocol spdz2k --timing online': run(1.25, 3),
     gemm: {
       machine: 'a test bench',
-      figures: { 'avx512 64x128 gemm 512x1024x1024 on 1': 4, 'avx512 64x128 gemm 512x1024x1024 on 2': 7.6 },
+      figures: { 'avx512 64x128 gemm 512x1024x1024 on 1': 4, 'avx512 64x128 gemm 512x1024x1024 on 2': 8 },
     },
     'bench relu': { machine: 'a test bench' },
   };
@@ -59,7 +59,7 @@ test('stored results become tables and a chart, and a failure is named', () => {
   expect(read('page.md')).toContain('| `bert` | 2 | 3.3 | 4 | 6.66 | 8 | 4× | 2× |');
   expect(read('page.md')).toContain('| **5×** (23×) | | | | **1.5×** (1.3×) |');
   expect(read('page.md')).toContain('| `bert` | 42% | 1.71× | 1.3× | 23% |');
-  expect(read('page.md')).toContain('| `512x1024x1024` | 4 | 125% | 7.6 | 1.9× |');
+  expect(read('page.md')).toContain('| `512x1024x1024` | 4 | 125% | 8 | 250% | 2× |');
   expect(read('page.md')).toContain('Measured on: a test bench. These failed: `bench relu`.');
   expect(read('time-split.svg')).toContain('3.00 s');
   expect(read('time-split.svg')).not.toContain('NaN');

@@ -86,17 +86,19 @@ const figures: Record<string, number> = {};
 const printRow = (label: string, cells: readonly string[]): void =>
   void (flags.json || console.log(label.padEnd(64), ...cells.map((cell) => cell.padStart(8))));
 
-/** Gives the best sample. The numbers of threads take turns, so that a slow spell of the machine meets them all. */
+/** Gives the median sample. The numbers of threads take turns, so that a slow spell of the machine meets them all. */
 function report(label: string, steps: number, prepare: () => () => void): void {
   if (!pattern.test(label)) return;
   const work = prepare();
-  const rates = threadCounts.map(() => 0);
+  const samples = threadCounts.map((): number[] => []);
   for (let turn = 0; turn < SAMPLES; turn++) {
     threadCounts.forEach((threads, index) => {
       setThreads(threads);
-      rates[index] = figures[`${label} on ${threads}`] = Math.max(rates[index], sample(steps, work));
+      samples[index].push(sample(steps, work));
     });
   }
+  const rates = samples.map((all) => all.sort((x, y) => x - y)[SAMPLES >> 1]);
+  threadCounts.forEach((threads, index) => (figures[`${label} on ${threads}`] = rates[index]));
   printRow(
     label,
     rates.map((rate) => rate.toFixed(2)),

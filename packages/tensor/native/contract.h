@@ -1,6 +1,7 @@
-// Runs loop nests: contract.cc chooses between the packed GEMM and direct loops, and shares out the work.
+// Runs loop nests: contract.cc chooses between the packed GEMM and direct loops, and threads.cc shares out the work.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "nest.h"
@@ -30,6 +31,17 @@ class Workspace {
  private:
   std::unique_ptr<u64, void (*)(void*)> memory;
 };
+
+// The calling thread owns its helpers' workspaces too, so that their pages stay mapped between calls.
+const Workspace* workspacesFor(Index threads);
+
+// Sorts the loops by their stride in the output, and counts the outer ones whose steps write apart from
+// each other, whatever the inner loops do. In col2im those are the image and the channel.
+Index sortByOutput(Loops& loops);
+
+// Calls `run` on parts of the nest, from up to `threads` threads. Where it is not cut, there is no workspace.
+using PartRunner = std::function<void(Nest& part, const Workspace* workspace)>;
+void runInThreads(Nest& nest, Index threads, const PartRunner& run);
 
 void runGemm(const Gemm& gemm, const Position& at, Roles roles, const Workspace& workspace);
 

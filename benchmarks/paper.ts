@@ -36,7 +36,7 @@ export const PAPER_SECTIONS: Record<string, Section> = {
   ],
 
   ceiling: (look) => [
-    ['job', "tags' share of SPDZ2k", 'speed-up with free tags', 'paper', 'share that the paper needs'],
+    ['job', "tags' share of SPDZ2k", 'speed-up without that time', 'paper', 'share that the paper needs'],
     ...PAPER.map(([job, , gain]) => {
       const [plain] = bothProtocols(look, job);
       const { tagSeconds, onlineSeconds } = plain;
